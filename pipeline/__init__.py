@@ -1,0 +1,1 @@
+"""Genomics around `sdr`: files, stores, preprocessing, fan-out and results. Internal."""

@@ -1,0 +1,1 @@
+"""Sparse sufficient dimension reduction by adaptive column selection (Jin and Luo)."""

@@ -1,0 +1,51 @@
+"""What a fit returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sdr.blocks import Array
+
+
+class Column(NamedTuple):
+    """One column of the candidate matrix."""
+
+    pool: str  # "sir", "save", "dr" or "tm"
+    slice: int  # the class or range of the response, from 0
+    features: tuple[int, ...]  # none for SIR, one for SAVE and DR, two for TM
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What the search over all columns chose. The authors' protocol holds this fixed."""
+
+    columns: tuple[Column, ...]  # in the order of forward selection
+    starts: tuple[tuple[int, ...], ...] = ()  # auto: sets of features that start the search
+
+
+@dataclass(frozen=True)
+class Fit:
+    components: Array  # (d, n_features), rows of unit length; d may be 0
+    center: Array  # (n_features,) training means
+    selection: Selection
+    # (n_samples, d) reduced predictors to train a predictor on. A shrunk mean direction overfits
+    # its own samples, so its column is cross-fitted and differs from transform(X).
+    training_scores: Array
+    pae_curve: Array  # criterion (20) at dimension 0, 1, ...; empty when no column is selected
+    statistic: float  # strength of the whole selection, for a permutation test; finite
+    statistic_beyond_mean: float  # the same for what second moments add to the means
+    beyond_mean: Array  # (d,) bool: the direction's spread matters, given the means
+    notes: tuple[str, ...] = ()  # sentences for the user, such as a cap that was applied
+
+    @property
+    def dimension(self) -> int:
+        return len(self.components)
+
+    @property
+    def support(self) -> Array:
+        return np.any(self.components != 0, axis=0)
+
+    def transform(self, X: Array) -> Array:
+        used = self.support
+        return (X[:, used] - self.center[used]) @ self.components[:, used].T
