@@ -1,0 +1,94 @@
+"""The text of sample fields: which spellings mean the same, and what can be a response."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+SMALLEST_CLASS = 3  # with one sample held out, two are left to give a variance
+FEWEST_CONTINUOUS = 10
+_MOST_NUMERIC_CLASSES = 5
+
+_MISSING = frozenset(
+    ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "unknown", "missing", "not available")
+)
+# Among words these may be classes ("+" against "-", treatment "none"); among numbers they are gaps.
+_MISSING_AMONG_NUMBERS = frozenset(("-", "--", "---", ".", "?", "none", "nd", "n.d."))
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def tidy(text: str) -> str:
+    """Without stray spaces, line breaks and invisible marks."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "")
+    return " ".join(text.split())
+
+
+def fold(text: str) -> str:
+    """What is left to compare when spaces and letter case do not count."""
+    return tidy(text).casefold()
+
+
+def squash(name: str) -> str:
+    """A column's name without case, spaces and punctuation: `Gene Symbol` is `GENE_SYMBOL`."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def number(text: str) -> float | None:
+    text = text.replace("\N{MINUS SIGN}", "-")
+    return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
+
+
+def meaning(text: str) -> str:
+    """The same for all spellings of a label: `Tumour` and `tumour`, `1` and `1.0`."""
+    return re.sub(r"^([+-]?\d+)\.0+$", r"\1", fold(text))
+
+
+def unify(values: Sequence[str]) -> list[str]:
+    """Each value in the commonest of its spellings."""
+    spelling: dict[str, str] = {}
+    for value, _ in Counter(values).most_common():
+        spelling.setdefault(meaning(value), tidy(value))
+    return [spelling[meaning(value)] for value in values]
+
+
+def blank_missing(values: Sequence[str]) -> list[str]:
+    """With "" for NA, unknown and the like."""
+    values = ["" if fold(value) in _MISSING else value for value in values]
+    numbers = ["" if fold(value) in _MISSING_AMONG_NUMBERS else value for value in values]
+    return numbers if all_numbers(numbers) else values
+
+
+def all_numbers(values: Sequence[str]) -> bool:
+    return any(values) and all(number(value) is not None for value in values if value)
+
+
+def guess_kind(values: Sequence[str]) -> Literal["classes", "continuous"]:
+    """Numbers are continuous when they take more values than a grading would."""
+    if all_numbers(values) and len(set(values) - {""}) > _MOST_NUMERIC_CLASSES:
+        return "continuous"
+    return "classes"
+
+
+def in_order(labels: Iterable[str]) -> list[str]:
+    """The distinct labels, by value if they are numbers, and otherwise by the alphabet."""
+    distinct = sorted(set(labels) - {""}, key=lambda label: (fold(label), label))
+    if all_numbers(distinct):
+        distinct.sort(key=lambda label: number(label) or 0.0)
+    return distinct
+
+
+def listing(items: Iterable[str], most: int = 8) -> str:
+    items = [item if len(item) <= 70 else item[:67] + "..." for item in items]
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return (", ".join(items[:most]) or "none") + rest
+
+
+def counted(values: Iterable[str], most: int = 8) -> str:
+    """`tumour (22), normal (19)`."""
+    counts = Counter(value for value in values if value).most_common()
+    shown = [f"{listing([value])} ({count})" for value, count in counts[:most]]
+    rest = f" and {len(counts) - most:,} more" if len(counts) > most else ""
+    return (", ".join(shown) or "no values") + rest
