@@ -1,0 +1,93 @@
+"""A lasso for every column of the pool, fanned out in blocks (Algorithm 1, step 1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sdr.blocks import Array, Arrays, BlockMap, serial_map
+from sdr.folds import assign_folds
+from sdr.lasso import solve_lassos
+from sdr.pool import Pool
+from sdr.response import Response
+from sdr.screening import Screen, screen
+from sdr.settings import Settings
+from sdr.standardize import Standardized, standardize
+from sdr.tuning import N_FOLDS, cross_validated_lambdas, pivotal_lambdas
+
+# Fixed, so that the result does not depend on the number of workers.
+_BLOCK_SIZE = 256
+
+
+@dataclass(frozen=True)
+class ColumnFits:
+    data: Standardized
+    indices: Array  # the pool's numbers of the columns that are not zero
+    coefficients: sparse.csr_array  # (len(indices), n_features)
+    screen: Screen | None
+
+
+@dataclass(frozen=True)
+class Block:
+    indices: Array
+    response: Response
+    settings: Settings
+
+
+def fit_columns(
+    X: Array, response: Response, settings: Settings, map_blocks: BlockMap = serial_map
+) -> ColumnFits:
+    data = standardize(X)
+    pool = Pool(data.XT.T, response, settings)
+    found = None
+    if {"save", "dr"} & set(settings.pool) and (
+        settings.recipe == "auto" or not settings.cross_validated
+    ):
+        slices = response.slices(settings.n_higher_slices)
+        found = screen(data.XT, slices, settings.pool, map_blocks)
+    todo = np.arange(len(pool))
+    if found is not None and not settings.cross_validated:
+        todo = todo[~_proved_zero(pool, found)]
+    blocks = [Block(indices, response, settings) for indices in _in_blocks(todo)]
+    results = map_blocks(fit_block, data.XT, blocks, stage="columns")
+
+    def joined(name: str, dtype: type) -> Array:
+        return np.concatenate([np.zeros(0, dtype), *(result[name] for result in results)])
+
+    indices = joined("indices", np.int64)
+    starts = np.concatenate([[0], np.cumsum(joined("sizes", np.int64))])
+    parts = (joined("values", np.float64), joined("features", np.int64), starts)
+    coefficients = sparse.csr_array(parts, shape=(len(indices), len(data.XT)))
+    return ColumnFits(data, indices, coefficients, found)
+
+
+def fit_block(XT: Array, block: Block) -> Arrays:
+    F = Pool(XT.T, block.response, block.settings).responses(block.indices)
+    XT32 = XT.astype(np.float32)
+    if block.settings.cross_validated:
+        folds = assign_folds(block.response, N_FOLDS, np.random.default_rng(block.settings.seed))
+        lambdas = cross_validated_lambdas(XT, XT32, F, folds)
+    else:
+        lambdas = pivotal_lambdas(F, len(XT))
+    coefficients = solve_lassos(XT, XT32, F, lambdas)
+    sizes = np.diff(coefficients.indptr)
+    return {
+        "indices": block.indices[sizes > 0],
+        "sizes": sizes[sizes > 0],
+        "features": coefficients.indices,
+        "values": coefficients.data,
+    }
+
+
+def _proved_zero(pool: Pool, found: Screen) -> Array:
+    zero = np.zeros(len(pool), dtype=bool)
+    for name, peaks in found.peaks.items():
+        span = pool.ranges[name]
+        for part in _in_blocks(np.arange(span.start, span.stop)):
+            lambdas = pivotal_lambdas(pool.responses(part), peaks.shape[1])
+            zero[part] = peaks.ravel()[part - span.start] <= lambdas
+    return zero
+
+
+def _in_blocks(indices: Array) -> list[Array]:
+    return [indices[start : start + _BLOCK_SIZE] for start in range(0, len(indices), _BLOCK_SIZE)]

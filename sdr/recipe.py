@@ -1,0 +1,28 @@
+"""Which stage follows which. The estimators, the flow and every held-out fold come through here."""
+
+from sdr import paper_recipe
+from sdr.blocks import Array, BlockMap, serial_map
+from sdr.column_lasso import ColumnFits, fit_columns
+from sdr.response import Response
+from sdr.results import Fit, Selection
+from sdr.settings import Settings
+from sdr.standardize import standardize
+
+__all__ = ["ColumnFits", "fit", "fit_columns", "reduce", "refit"]
+
+_RECIPES = {"auto": paper_recipe, "paper": paper_recipe}
+
+
+def fit(X: Array, response: Response, settings: Settings, map_blocks: BlockMap = serial_map) -> Fit:
+    """Fit to finite ``X`` (n_samples, n_features)."""
+    return reduce(X, response, settings, fit_columns(X, response, settings, map_blocks))
+
+
+def reduce(X: Array, response: Response, settings: Settings, column_fits: ColumnFits) -> Fit:
+    """Everything after the column lassos: forward selection, the refit and the dimension."""
+    return _RECIPES[settings.recipe].reduce(response, settings, column_fits)
+
+
+def refit(X: Array, response: Response, settings: Settings, selection: Selection) -> Fit:
+    """Only the refit and the dimension, for a selection that was made before."""
+    return _RECIPES[settings.recipe].refit(standardize(X), response, settings, selection)

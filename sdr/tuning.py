@@ -1,0 +1,94 @@
+"""The choice of lambda: pivotal (Theorem 2), or by cross-validation as ``cv.glmnet`` makes it.
+
+A lambda of infinity stands for a column that is zero.
+"""
+
+import numpy as np
+
+from sdr.blocks import Array
+from sdr.lasso import Lassos
+
+N_FOLDS = 5
+_PIVOTAL_FACTOR = 1.2
+_N_LAMBDAS = 100
+# The folds' optimality is verified over all features at every fourth lambda. The lambdas between
+# are solved on the same working set.
+_STEPS_PER_CHECK = 4
+# A path stops once lambda has fallen by this factor since the error was lowest...
+_PATIENCE = 0.65
+# ...if the error has risen by this many standard errors, and otherwise at the factor squared.
+_RISE = 0.25
+_NEGLIGIBLE = 1e-10
+
+
+def pivotal_lambdas(F: Array, n_features: int) -> Array:
+    """A little above the largest gradient that noise would give, for each row of ``F``."""
+    spread = F.std(axis=1)
+    level = _PIVOTAL_FACTOR * np.sqrt(2.0 * np.log(max(n_features, 2)) / F.shape[1])
+    return np.where(spread > _NEGLIGIBLE, level * spread, np.inf)
+
+
+def lambda_grid(n_samples: int, n_features: int, size: int = _N_LAMBDAS) -> Array:
+    """glmnet's default grid, as shares of the smallest lambda that gives zero."""
+    return np.geomspace(1.0, 1e-2 if n_samples < n_features else 1e-4, size)
+
+
+class ErrorCurves:
+    """Cross-validation errors along a grid, for several problems, as far as they are known."""
+
+    def __init__(self, n_problems: int, grid: Array, folds: Array) -> None:
+        self._grid, self._counts = grid, np.bincount(folds)
+        self.mean = np.full((n_problems, len(grid)), np.inf)
+        self.error = np.zeros((n_problems, len(grid)))
+
+    def record(self, problems: Array, start: int, squares: Array) -> None:
+        """``squares`` are held-out sums of squares, (len(problems), n_folds, n_steps)."""
+        counts, steps = self._counts[:, None], slice(start, start + squares.shape[2])
+        mean = squares.sum(axis=1) / counts.sum()
+        variance = (counts * (squares / counts - mean[:, None]) ** 2).sum(axis=1) / counts.sum()
+        self.mean[problems, steps] = mean
+        self.error[problems, steps] = np.sqrt(variance / (len(counts) - 1))
+
+    def has_turned(self, problems: Array, step: int) -> Array:
+        best = self.mean[problems].argmin(axis=1)
+        fall = self._grid[step] / self._grid[best]
+        rise = self.mean[problems, step] - self.mean[problems, best]
+        risen = rise > _RISE * self.error[problems, best]
+        return (fall < _PATIENCE**2) | ((fall < _PATIENCE) & risen)
+
+    def one_standard_error(self) -> Array:
+        """The first step whose error is within one standard error of the lowest."""
+        problems, best = np.arange(len(self.mean)), self.mean.argmin(axis=1)
+        bound = self.mean[problems, best] + self.error[problems, best]
+        return (self.mean <= bound[:, None]).argmax(axis=1)
+
+
+def largest_lambdas(XT: Array, XT32: Array, F: Array) -> Array:
+    """The smallest lambda at which each row's lasso is zero."""
+    F = F - F.mean(axis=1, keepdims=True)
+    leader = np.abs(F.astype(np.float32) @ XT32.T).argmax(axis=1)
+    return np.abs(np.einsum("ij,ij->i", F, XT[leader])) / F.shape[1]
+
+
+def cross_validated_lambdas(
+    XT: Array, XT32: Array, F: Array, folds: Array, *, stop_early: bool = True
+) -> Array:
+    """The one-standard-error lambda of each row of ``F``."""
+    n_folds = int(folds.max()) + 1
+    grid = lambda_grid(XT.shape[1], len(XT))
+    largest = largest_lambdas(XT, XT32, F)
+    training = np.tile(folds != np.arange(n_folds)[:, None], (len(F), 1))
+    lassos = Lassos(XT, XT32, np.repeat(F, n_folds, axis=0), training)
+    curves = ErrorCurves(len(F), grid, folds)
+    running = np.flatnonzero(largest > _NEGLIGIBLE)
+    for start in range(0, len(grid), _STEPS_PER_CHECK):
+        if not running.size:
+            break
+        steps = grid[start : start + _STEPS_PER_CHECK]
+        problems = (running[:, None] * n_folds + np.arange(n_folds)).ravel()
+        squares = lassos.advance(problems, np.outer(np.repeat(largest[running], n_folds), steps))
+        curves.record(running, start, squares.reshape(len(running), n_folds, -1))
+        if stop_early:
+            running = running[~curves.has_turned(running, start + len(steps) - 1)]
+    chosen = curves.one_standard_error()
+    return np.where(chosen > 0, largest * grid[chosen], np.inf)
