@@ -1,0 +1,38 @@
+"""Whether values are linear, and a logarithm that takes zeros and negatives."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+# 2**40 is far beyond any scanner or read count, so no logarithm is this large.
+_LARGEST_LOG = 40.0
+
+
+def is_linear(expression: NDArray[np.float64]) -> bool:
+    """Whether the values are too large to be logarithms and lean right, as intensities do."""
+    values = expression[np.isfinite(expression)]
+    if not values.size or values.max() <= _LARGEST_LOG:
+        return False
+    low, middle, high = np.quantile(values, (0.01, 0.5, 0.99))
+    if high > _LARGEST_LOG:
+        return bool(high > -2 * low)
+    # Linear ratios: a few are large, none is negative, and the upper tail is much the longer.
+    return bool(low >= 0 and high - middle > 4 * (middle - low))
+
+
+def noise_level(expression: NDArray[np.float64]) -> float:
+    """The size below which a linear value is mostly noise.
+
+    Negative intensities are noise alone, so their size measures it. Otherwise it is taken to be
+    the lowest decile of the positive values.
+    """
+    values = expression[np.isfinite(expression)]
+    positive, negative = values[values > 0], values[values < 0]
+    level = np.quantile(positive, 0.1) if positive.size else 1.0
+    if negative.size > 0.01 * values.size:
+        level = max(level, 2 * 1.4826 * np.median(-negative))  # two standard deviations
+    return float(level)
+
+
+def generalised_log(expression: NDArray[np.float64], noise: float) -> NDArray[np.float64]:
+    """log2((x + sqrt(x^2 + noise^2)) / 2): log2(x) well above the noise, straight within it."""
+    return np.arcsinh(expression / noise) / np.log(2) + np.log2(noise / 2)
