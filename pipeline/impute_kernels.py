@@ -36,15 +36,15 @@ def lower_bounds(products: Array, left: Any, right: Any) -> None:
 
 
 @kernel
-def _distance(a: Array, b: Array, scratch: Array) -> float:
+def _distance(a: Array, b: Array) -> float:
     """The mean squared difference where both are observed."""
-    count = 0
+    total, count = 0.0, 0
     for s in range(len(a)):
         difference = a[s] - b[s]
         observed = difference == difference
-        scratch[s] = difference if observed else 0.0
+        total += difference * difference if observed else 0.0
         count += observed
-    return np.dot(scratch, scratch) / count if count else np.inf
+    return total / count if count else np.inf
 
 
 @kernel
@@ -52,7 +52,6 @@ def keep_nearest(search: Any, bounds: Array, reference: Array, donors: Array) ->
     """Merge a tile of donors into the search. Of two at the same distance, the earlier stays."""
     cells, nearest, values = search.cells, search.nearest, search.values
     last = nearest.shape[1] - 1
-    scratch = np.empty(reference.shape[1])
     for i in range(len(search.rows)):
         first, stop, unit = search.cell_starts[i], search.cell_starts[i + 1], search.units[i]
         if first == stop:
@@ -65,7 +64,7 @@ def keep_nearest(search: Any, bounds: Array, reference: Array, donors: Array) ->
             for c in range(first, stop):
                 if distance < nearest[c, last] and not np.isnan(donors[j, cells[c]]):
                     if not measured:
-                        distance, measured = _distance(search.rows[i], reference[j], scratch), True
+                        distance, measured = _distance(search.rows[i], reference[j]), True
                     if distance < nearest[c, last]:
                         at = last
                         while at and nearest[c, at - 1] > distance:

@@ -1,0 +1,1 @@
+"""From a cohort to the files of a run: the model, its evidence, and the tables."""

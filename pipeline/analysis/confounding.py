@@ -1,0 +1,140 @@
+"""Other sample fields that go with the response. A batch effect looks like signal."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pipeline.cohort import Cohort
+from sdr.blocks import Array
+from sdr.effects import effect_slices
+from sdr.response import slice_values
+
+_LEVEL = 0.01
+_WEAKEST = 0.2  # Cramér's V
+_SHUFFLES = 1999
+_RANGES = 4  # of a number or a date with many values
+_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*|[A-Za-z]{3,9} \d{1,2},? \d{4}")
+_SERIAL = re.compile(r"(?<![a-z])(id|no|number|index|sample|accession|row)(?![a-z])", re.I)
+_TECHNICAL = re.compile(
+    r"batch|date|scan|plate(?!let)|chip|slide|platform|protocol|operator|hybridi|cent(re|er)"
+    r"|hospital|institut|(?<![a-z])(lab|laboratory|lot|run)(?![a-z])",
+    re.I,
+)
+
+Kind = Literal["confounded", "inseparable", "restates", "replicates"]
+
+
+@dataclass(frozen=True)
+class Confounder:
+    field: str
+    kind: Kind
+    strength: float  # Cramér's V, from 0 to 1
+    p_value: float
+    message: str
+
+
+def find_confounders(cohort: Cohort, seed: int) -> tuple[Confounder, ...]:
+    """The fields associated with the response, those that merely restate it last."""
+    slices = effect_slices(cohort.response)
+    found = []
+    for field, texts in cohort.series.fields.items():
+        if field in (cohort.response_field, cohort.group_field):
+            continue
+        levels = _levels(field, np.array(texts))
+        if levels is None or _names_groups(levels, cohort.response.groups):
+            continue
+        known = levels >= 0
+        table = stats.contingency.crosstab(slices[known], levels[known]).count
+        if min(table.shape) < 2:
+            continue
+        kind = _kind(cohort, field, np.array(texts)[known], cohort.response.values[known], table)
+        strength = float(stats.contingency.association(table))
+        p_value = _p_value(table, np.random.default_rng([seed, 5]))
+        # A perfect match needs no test, and in a small series could not pass one.
+        perfect = known.all() and kind in ("inseparable", "restates")
+        if perfect or (p_value <= _LEVEL and strength >= _WEAKEST):
+            message = _message(kind, field, cohort.response_field, strength)
+            found.append(Confounder(field, kind, strength, p_value, message))
+    return tuple(sorted(found, key=lambda item: (item.kind == "restates", -item.strength)))
+
+
+def _levels(field: str, texts: Array) -> Array | None:
+    """A code for each sample, -1 if it has no value. None for an identifier or a constant."""
+    known = texts != ""
+    names, codes = np.unique(texts[known], return_inverse=True)
+    if len(names) < 2:
+        return None
+    numbers = pd.to_numeric(pd.Series(names), errors="coerce").to_numpy(np.float64)
+    crowded = len(names) > max(len(codes) / 3, _RANGES)
+    if crowded and all(_DATE.fullmatch(name) for name in names):
+        dates = pd.to_datetime(pd.Series(names), errors="coerce", format="mixed", utc=True)
+        numbers = dates.rank().to_numpy(np.float64)
+    # "NA" or "unknown" among numbers counts as no value.
+    if crowded and np.isfinite(numbers).mean() > 0.8 and not _SERIAL.search(field):
+        values = numbers[codes]
+        codes = np.full(len(codes), -1)
+        codes[np.isfinite(values)] = slice_values(values[np.isfinite(values)], _RANGES)
+    elif len(names) > 0.8 * len(codes):
+        return None
+    levels = np.full(len(texts), -1)
+    levels[known] = codes
+    return levels
+
+
+def _names_groups(levels: Array, groups: Array | None) -> bool:
+    """Whether each level lies within one replicate group, which the analysis already respects."""
+    return groups is not None and _determines(levels, groups)
+
+
+def _determines(first: Array, second: Array) -> bool:
+    return len(set(zip(first, second, strict=True))) == len(set(first))
+
+
+def _kind(cohort: Cohort, field: str, texts: Array, values: Array, table: Array) -> Kind:
+    # Names with one value each. A number of every sample's own proves nothing.
+    fixes_response = _determines(texts, values) and len(set(texts)) <= 0.8 * len(texts)
+    if _TECHNICAL.search(field):
+        return "inseparable" if fixes_response else "confounded"
+    if _determines(texts, values) and _determines(values, texts):
+        distinct = len(set(texts)) > 0.8 * len(texts)
+        if not distinct or stats.contingency.association(table) > 0.7:
+            return "restates"
+    if fixes_response and table.shape[1] > table.shape[0] and cohort.group_field is None:
+        return "replicates"
+    return "confounded"
+
+
+def _p_value(table: Array, rng: np.random.Generator) -> float:
+    """Pearson's statistic against tables with the same margins; cells are often nearly empty."""
+    expected = stats.contingency.expected_freq(table)
+    null = stats.random_table(table.sum(axis=1), table.sum(axis=0)).rvs(_SHUFFLES, random_state=rng)
+    matches = (null**2 / expected).sum(axis=(1, 2)) >= (table**2 / expected).sum() - 1e-9
+    return float((matches.sum() + 1) / (_SHUFFLES + 1))
+
+
+def _message(kind: Kind, field: str, response: str, strength: float) -> str:
+    if kind == "restates":
+        return (
+            f"The field '{field}' matches '{response}' one to one. If it is the same fact under "
+            "another name, ignore this. If not, the two are confounded and cannot be told apart."
+        )
+    if kind == "inseparable":
+        return (
+            f"'{response}' is completely confounded with '{field}': samples that share one share "
+            "the other. No analysis can tell a batch effect from biology here."
+        )
+    if kind == "replicates":
+        return (
+            f"'{response}' is confounded with '{field}': samples with the same '{field}' always "
+            "have the same response. That is expected of a subtype. If they are replicates or "
+            "batches, pass the field to --group, or the p-value and held-out scores flatter."
+        )
+    return (
+        f"'{response}' is confounded with '{field}' (Cramér's V = {strength:.2f}). The genes may "
+        f"reflect '{field}' instead; a batch effect can look like a mean or a variance signal. "
+        "Check the result within one of its values."
+    )

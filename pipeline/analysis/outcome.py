@@ -1,0 +1,41 @@
+"""All that an analysis found."""
+
+from dataclasses import dataclass
+
+from pipeline.analysis.confounding import Confounder
+from pipeline.analysis.evaluation import Evaluation, HeldOut
+from pipeline.analysis.genes import Genes
+from pipeline.analysis.model import Model
+from pipeline.analysis.verdict import Verdict
+from pipeline.cohort import Cohort
+from pipeline.options import Analysis
+from sdr.blocks import Array
+from sdr.results import Fit
+
+
+@dataclass(frozen=True)
+class Outcome:
+    cohort: Cohort
+    analysis: Analysis
+    X: Array  # (samples, kept probes) preprocessed
+    model: Model  # as fitted on all samples, whatever the verdict
+    sparse_sir: Fit  # on the same X
+    verdict: Verdict
+    genes: Genes
+    confounders: tuple[Confounder, ...]
+    evaluation: Evaluation | None
+    authors_protocol: HeldOut | None
+
+    @property
+    def probes(self) -> list[str]:
+        """The name of each column of X."""
+        return [self.cohort.series.probes[j] for j in self.model.preprocessor.kept]
+
+    @property
+    def symbols(self) -> list[str]:
+        return [self.cohort.series.symbols[j] for j in self.model.preprocessor.kept]
+
+    @property
+    def dimension(self) -> int:
+        """Of the listed genes, so 0 with no signal."""
+        return self.model.fit.dimension if len(self.genes.listed) else 0

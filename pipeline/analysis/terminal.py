@@ -1,0 +1,91 @@
+"""The summary of a run as plain lines for a terminal."""
+
+from typing import Any
+
+_VERDICTS = {"signal": "signal", "no_signal": "no signal", "untested": "untested"}
+_METRICS = {
+    "error": ("error", ".1%"),
+    "auc": ("AUC", ".2f"),
+    "r2": ("R squared", ".2f"),
+    "rmse": ("RMSE", ".3g"),
+}
+
+
+def summary_lines(summary: dict[str, Any]) -> list[str]:
+    """Print them without markup: they hold users' text, cleared of control characters."""
+    lines = [
+        *_data(summary),
+        "",
+        *_verdict(summary),
+        *_evaluation(summary["evaluation"], summary["response"]),
+    ]
+    remarks = [f"Warning: {text}" for text in summary["warnings"]]
+    remarks += [f"Note: {text}" for text in summary["notes"]]
+    lines += ["", *remarks] if remarks else []
+    return ["".join(c if c.isprintable() else " " for c in line) for line in lines]
+
+
+def _data(summary: dict[str, Any]) -> list[str]:
+    response, done = summary["response"], summary["preprocessing"]
+    classes = ", ".join(f"{name} {count}" for name, count in response["classes"].items())
+    samples = f"{summary['n_samples']:,} {'simulated ' * summary['simulated']}samples"
+    if response["n_groups"]:
+        samples += f" in {response['n_groups']:,} groups"
+    steps = ["linear values were logged" if done["logged"] else "values were not logged"]
+    for count, what in (
+        (done["n_empty"], "empty probes dropped"),
+        (done["n_constant"], "constant probes dropped"),
+        (done["n_imputed"], "missing values imputed"),
+        (response["n_filtered"], "samples filtered out"),
+        (response["n_without_response"], "samples without a response dropped"),
+    ):
+        if count:
+            steps.append(f"{count:,} {what}")
+    return [
+        f"Data: {samples}, {summary['n_probes']:,} probes; {'; '.join(steps)}",
+        f"Response: {response['field']} ({classes or 'continuous'})",
+    ]
+
+
+def _verdict(summary: dict[str, Any]) -> list[str]:
+    lines = [f"Verdict: {_VERDICTS[summary['verdict']]}. {summary['reason']}"]
+    lines += [f"  - {advice}" for advice in summary["advice"]]
+    if summary["verdict"] == "signal":
+        beyond = summary["beyond_mean"]
+        answer = "yes" if beyond["verdict"] == "signal" else "no evidence"
+        lines.append(f"Beyond the mean: {answer} (p = {beyond['p_value']:.3g})")
+    if summary["n_genes"]:
+        lines.append(
+            f"Genes: {summary['n_genes']} in {summary['dimension']} direction(s), "
+            f"{summary['n_wider_list']} in the wider list"
+        )
+        lines += [
+            f"  {gene['symbol'] or gene['probe']:<24} {', '.join(gene['acts_through']):<30}"
+            + ("" if gene["stability"] is None else f" in {gene['stability']:.0%} of resamples")
+            for gene in summary["leading_genes"]
+        ]
+        if more := summary["n_genes"] - len(summary["leading_genes"]):
+            lines.append(f"  and {more} more in genes.tsv")
+    return lines
+
+
+def _evaluation(evaluation: dict[str, Any], response: dict[str, Any]) -> list[str]:
+    if evaluation["scheme"] == "none":
+        return []
+    scheme = f"{evaluation['n_folds']}-fold"
+    if evaluation["scheme"] == "loo":
+        scheme = "leave-one-group-out" if response["n_groups"] else "leave-one-out"
+    methods = [evaluation, evaluation["authors_protocol"], *evaluation["baselines"].values()]
+    rows = [[method["label"], *_scores(method, evaluation["n"])] for method in methods if method]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return ["", f"Held out, nested {scheme}, with 95% intervals:", *table]
+
+
+def _scores(method: dict[str, Any], n: int) -> list[str]:
+    cells = [] if method["errors"] is None else [f"{method['errors']}/{n} wrong"]
+    for name, (label, style) in _METRICS.items():
+        if score := method["metrics"].get(name):
+            value, low, high = (format(score[part], style) for part in ("value", "low", "high"))
+            cells.append(f"{label} {value} ({low} to {high})")
+    return cells
