@@ -55,7 +55,6 @@ def ingest(
 
 def _load(source: str, catalog: Path | None, refresh: bool, flags: Flags) -> "Series":
     from pipeline.catalog import resolve
-
     from pipeline.ingest.load import load_series
 
     return load_series(resolve(source, catalog, overrides={"source": flags}).source, refresh)

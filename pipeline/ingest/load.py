@@ -1,65 +1,142 @@
-"""Any source to a `Series`."""
+"""Any source to a `Series`: locate its files, read each by its content, and join them."""
 
-import gzip
 import hashlib
-import io
-from pathlib import Path
+import json
+from dataclasses import replace
 
-import pandas as pd
+import numpy as np
 
-from pipeline.demo import demo_files
-from pipeline.ingest.source import DEMO, Source
+from pipeline import store
+from pipeline.errors import InputError
+from pipeline.ingest import matrix_table, soft, symbols
+from pipeline.ingest.h5ad import read_h5ad
+from pipeline.ingest.locate import Inputs, locate
+from pipeline.ingest.platform import Annotation, read_platform
+from pipeline.ingest.series_matrix import read_header, read_series_matrix
+from pipeline.ingest.sheet import Sheet, join_sheet, read_sheet
+from pipeline.ingest.soft_series import read_soft
+from pipeline.ingest.source import NO_PLATFORM, Source
+from pipeline.ingest.text import InputFile
+from pipeline.labels import fold, listing
 from pipeline.series import Series
-from pipeline.store import read_series, stored_digest
 
-
-def _files(source: Source) -> tuple[Path, Path | None, Path | None]:
-    if source.location == DEMO:
-        matrix, platform = demo_files()
-        return matrix, None, platform
-    return (
-        Path(source.location),
-        Path(source.samples) if source.samples else None,
-        Path(source.platform) if source.platform else None,
-    )
+_READERS_VERSION = 1  # raise it when the same files would be read differently
 
 
 def fingerprint(source: Source, refresh: bool = False) -> str:
-    if Path(source.location).is_dir():
-        return stored_digest(source.location)
-    return hashlib.sha256(b"".join(f.read_bytes() for f in _files(source) if f)).hexdigest()
+    """A digest of all that decides what `load_series` returns. It downloads, but parses no table.
 
-
-def _table(path: Path) -> tuple[list[str], io.StringIO]:
-    data = path.read_bytes()
-    lines = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode("latin-1")
-    rows = lines.splitlines()
-    return rows, io.StringIO("\n".join(row for row in rows if row[:1] not in "!^#"))
+    `refresh` asks the server whether a cached download was re-issued.
+    """
+    inputs = locate(source, refresh)
+    content = [
+        _READERS_VERSION,
+        store.stored_digest(inputs.values) if isinstance(inputs.values, str) else None,
+        [(file.name, file.sha256, file.part) for file in inputs.files()],
+        source.model_dump(exclude={"location", "samples", "platform"}),
+        source.chosen_platform(),
+        source.platform == NO_PLATFORM,
+    ]
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
 def load_series(source: Source, refresh: bool = False) -> Series:
-    if Path(source.location).is_dir():
-        return read_series(source.location)
-    matrix, sheet, platform = _files(source)
-    lines, text = _table(matrix)
-    table = pd.read_csv(text, sep="\t", index_col=0)
-    probes, fields = tuple(map(str, table.index)), {}
-    for line in lines:
-        if line.startswith("!Sample_characteristics"):
-            pairs = [cell.strip('"').partition(": ") for cell in line.split("\t")[1:]]
-            fields[pairs[0][0]] = tuple(pair[2] for pair in pairs)
-    if sheet:
-        rows = pd.read_csv(sheet, sep="\t", dtype=str, index_col=0).loc[table.columns].fillna("")
-        fields |= {name: tuple(rows[name]) for name in rows}
-    symbols = {}
-    if platform:
-        rows = pd.read_csv(_table(platform)[1], sep="\t", dtype=str, index_col=0)
-        symbols = rows["Gene Symbol"].dropna().to_dict()
-    return Series(
-        table.to_numpy(float).T.copy(),
-        tuple(table.columns),
-        probes,
-        tuple(symbols.get(probe, "") for probe in probes),
-        fields,
-        simulated=source.location == DEMO,
-    )
+    inputs = locate(source, refresh)
+    series, own_annotation, sheet = _read_values(inputs, source)
+    if np.isnan(series.expression).all():
+        raise InputError(f"Every value in {source.location} is missing. Is it the right file?")
+    if inputs.described_by:
+        series = _describe(series, inputs.described_by, source)
+    if inputs.sheet:
+        known = (*series.samples, *series.fields.get("title", ()))
+        sheet = sheet or read_sheet(inputs.sheet, known, source.decimal)
+        series = join_sheet(series, sheet, source)
+    series = _annotate(series, own_annotation, inputs, source)
+
+    files = inputs.files()
+    warnings = [*(text for file in files for text in file.warnings), *inputs.warnings]
+    warnings += [*series.warnings, *_suspicions(series)]
+    checksums = dict(series.checksums)
+    if isinstance(inputs.values, str):
+        checksums[inputs.values.rstrip("/").rsplit("/", 1)[-1]] = store.stored_digest(inputs.values)
+    for file in files:  # a matrix and its sheet may have one name, in two folders
+        taken = checksums.get(file.name, file.sha256) != file.sha256
+        checksums[str(file.path) if taken else file.name] = file.sha256
+    return replace(series, warnings=tuple(dict.fromkeys(warnings)), checksums=checksums)
+
+
+def _read_values(inputs: Inputs, source: Source) -> tuple[Series, Annotation | None, Sheet | None]:
+    """The series, the platform table in its file, and the sheet if that had to be read first."""
+    file = inputs.values
+    if isinstance(file, str):
+        return store.read_series(file), None, None
+    if file.container() == "hdf5":
+        return read_h5ad(file, source), None, None
+    kind = soft.geo_format(file)
+    if kind == "series_matrix":
+        return read_series_matrix(file, source.decimal), None, None
+    if kind == "soft":
+        return *read_soft(file, source), None
+    table, sheet = matrix_table.open_matrix(file), None
+    if inputs.sheet:
+        sheet = read_sheet(inputs.sheet, matrix_table.candidate_samples(table), source.decimal)
+    return matrix_table.read_matrix(table, sheet, source), None, sheet
+
+
+def _describe(series: Series, file: InputFile, source: Source) -> Series:
+    """Give a supplementary table GEO's fields, if its columns are accessions or titles."""
+    header = read_header(file, file.lines())
+    accessions = header.about_samples("geo_accession")
+    columns = {"accession": tuple(accessions)} | header.fields(range(len(accessions)))
+    sheet = Sheet(file.name, list(columns), list(zip(*columns.values(), strict=True)))
+    series = replace(series, title=" ".join(header.about_series("title")))
+    if accessions and 2 * sheet.count_known(series.samples) > len(series.samples):
+        return join_sheet(series, sheet, source.model_copy(update={"match": "partial"}))
+    if not source.samples:
+        file.warn(
+            f"The table's samples ({listing(series.samples, 3)}) are not named as in GEO "
+            f"({listing(accessions, 3)}), so they have no fields. Give a sheet with --samples."
+        )
+    return series
+
+
+def _annotate(series: Series, own: Annotation | None, inputs: Inputs, source: Source) -> Series:
+    """Only a platform file that the user named may stop a run; probe names will do otherwise."""
+    if source.platform == NO_PLATFORM:
+        return series
+    try:
+        if inputs.platform:
+            own = read_platform(inputs.platform, series.probes, source.symbol_column)
+        if own is None:
+            return series
+        found, warnings = own.symbols_of(series.probes)
+    except InputError as error:
+        if source.platform_file() or source.symbol_column:
+            raise
+        return replace(series, warnings=(*series.warnings, str(error)))
+    earlier = tuple(text for text in series.warnings if text != _NO_SYMBOLS)  # those of a store
+    return replace(series, symbols=found, warnings=(*earlier, *warnings))
+
+
+_NO_SYMBOLS = (
+    "No gene symbols are known, so genes go by their probe names. --platform adds symbols."
+)
+
+
+def _suspicions(series: Series) -> list[str]:
+    warnings = symbols.date_warning("gene symbols", series.symbols)
+    warnings = warnings or symbols.date_warning("probe names", series.probes)
+    if not any(series.symbols):
+        warnings.append(_NO_SYMBOLS)
+    empty = [
+        s for s, row in zip(series.samples, series.expression, strict=True) if np.isnan(row).all()
+    ]
+    if empty:
+        warnings.append(f"{len(empty)} samples have no values at all: {listing(empty)}.")
+    labels = {fold(name) for name in series.fields} | {"class", "label", "group", "response"}
+    if both := [probe for probe in series.probes if probe.islower() and probe in labels]:
+        warnings.append(
+            f"The matrix has 'probes' named like sample fields: {listing(both)}. If they are no "
+            "genes, move them to the sample sheet, or the response may be found among the genes."
+        )
+    return warnings

@@ -40,13 +40,24 @@ class Source(BaseModel):
             raise ValueError(f"unknown encoding {name!r}; try cp1252 or shift_jis") from None
         return name and codecs.lookup(name).name
 
+    def chosen_platform(self) -> str | None:
+        """The GPL accession in `GSE1-GPL2`, or else the one given as the platform."""
+        named = re.fullmatch(r"GSE\d+-(GPL\d+)", self.location.strip().upper())
+        named = named or re.fullmatch(r"(GPL\d+)", (self.platform or "").strip().upper())
+        return named[1] if named else None
+
+    def platform_file(self) -> str | None:
+        """The platform, if it is given as a file or URL."""
+        given = self.platform
+        return given if given and given != NO_PLATFORM and not is_accession(given) else None
+
     def relative_to(self, folder: Path) -> "Source":
         """The same source, with relative file names taken to start at `folder`."""
         names = {"location": self.location, "samples": self.samples, "platform": self.platform}
         anchored = {
             key: str(folder / Path(name).expanduser())
             for key, name in names.items()
-            if name and name not in (DEMO, NO_PLATFORM) and not (is_url(name) or is_accession(name))
+            if name and _is_path(Address.parse(name).target)
         }
         return self.model_copy(update=anchored)
 
@@ -75,3 +86,7 @@ def is_accession(text: str) -> bool:
 
 def is_url(text: str) -> bool:
     return bool(_URL.match(text))
+
+
+def _is_path(text: str) -> bool:
+    return text not in (DEMO, NO_PLATFORM) and not is_url(text) and not is_accession(text)

@@ -1,0 +1,167 @@
+"""The files that a source stands for, on this machine: found or downloaded, but not parsed."""
+
+import re
+import secrets
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from urllib.parse import unquote
+
+import fsspec
+
+from pipeline import store
+from pipeline.demo import demo_files
+from pipeline.errors import InputError
+from pipeline.ingest import limits, ncbi, soft
+from pipeline.ingest.downloads import Remote, fetch, sha256_of
+from pipeline.ingest.series_matrix import read_header
+from pipeline.ingest.source import DEMO, NO_PLATFORM, Address, Source, is_accession, is_url
+from pipeline.ingest.text import InputFile
+
+
+@dataclass
+class Inputs:
+    values: InputFile | str  # a string is the location of a store
+    described_by: InputFile | None = None  # the series matrix beside a supplementary file
+    sheet: InputFile | None = None
+    platform: InputFile | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def files(self) -> list[InputFile]:
+        found = (self.values, self.described_by, self.sheet, self.platform)
+        return [file for file in found if isinstance(file, InputFile)]
+
+
+def locate(source: Source, refresh: bool) -> Inputs:
+    inputs = _locate_values(source, refresh)
+    if source.samples:
+        inputs.sheet = _file(source.samples, refresh, "sample sheet")
+    if given := source.platform_file():
+        inputs.platform = _file(given, refresh, "platform file")
+    for file in inputs.files():
+        file.encoding = source.encoding
+    if source.platform == NO_PLATFORM:
+        inputs.platform = None
+    elif not inputs.platform and (accession := _platform_to_fetch(source, inputs)):
+        try:
+            inputs.platform = ncbi.platform_table(accession, refresh)
+        except InputError as error:
+            inputs.warnings.append(f"The annotation of {accession} could not be had. {error}")
+    return inputs
+
+
+def _locate_values(source: Source, refresh: bool) -> Inputs:
+    address = Address.parse(source.location)
+    target = address.target
+    if is_accession(target) and not Path(target).is_file():
+        inputs = _locate_accession(source, address, refresh)
+        inputs.files()[0].part = address.part
+        return inputs
+    if source.supplementary:
+        raise InputError(
+            "--supplementary chooses among the files of a series: give its GSE number."
+        )
+    if target == DEMO:
+        matrix, platform = (_file(str(path), refresh, "file") for path in demo_files())
+        return Inputs(matrix, platform=platform)
+    is_store = target.rstrip("/").endswith(".zarr") if _is_web(target) else store.is_folder(target)
+    return Inputs(target if is_store else _file(source.location, refresh, "file"))
+
+
+def _locate_accession(source: Source, address: Address, refresh: bool) -> Inputs:
+    accession = address.target.strip().upper().partition("-")[0]
+    if accession.startswith("GSM"):
+        raise InputError(f"{accession} is a single sample. Give the series (GSE) it belongs to.")
+    if accession.startswith("GPL"):
+        return Inputs(ncbi.platform_table(accession, refresh))  # reading it says what it is for
+    if accession.startswith("GDS"):
+        return Inputs(ncbi.dataset(accession, address.sha256, refresh))
+    platform = source.chosen_platform()
+    if not source.supplementary:
+        return Inputs(ncbi.series_matrix(accession, platform, address.sha256, refresh))
+    inputs = Inputs(ncbi.supplementary(accession, source.supplementary, address.sha256, refresh))
+    if not (source.samples and source.platform):
+        try:
+            inputs.described_by = ncbi.series_matrix(accession, platform, None, refresh)
+        except InputError as error:
+            inputs.warnings.append(f"GEO's description of the samples is not used. {error}")
+    return inputs
+
+
+def _platform_to_fetch(source: Source, inputs: Inputs) -> str | None:
+    """The platform that was asked for or that the file names, unless the file has its table."""
+    named, file = None, inputs.described_by or inputs.values
+    if isinstance(file, InputFile) and (kind := soft.geo_format(file)):
+        if kind == "series_matrix":
+            named = read_header(file, file.lines()).platform()
+        else:
+            for entity in islice(soft.entities(file), 1000):
+                if entity.kind in ("platform", "annotation"):
+                    return None
+                named = named or entity.get("platform") or entity.get("platform_id")
+                if entity.header:
+                    break
+    named = (named or "").strip().upper()
+    chosen = source.chosen_platform()
+    if chosen and named and chosen != named and chosen in source.location.upper().split("-"):
+        raise InputError(f"{source.location} does not exist: that series is on {named}.")
+    if source.platform and is_accession(source.platform):
+        named = source.platform.strip().upper()
+        if not named.startswith("GPL"):
+            raise InputError(f"--platform takes a GPL accession or a file, not {source.platform}.")
+    return named if re.fullmatch(r"GPL\d+", named) else chosen
+
+
+def _is_web(target: str) -> bool:
+    return target.lower().startswith(("http://", "https://", "ftp://"))
+
+
+def _file(text: str, refresh: bool, role: str) -> InputFile:
+    address = Address.parse(text)
+    if _is_web(address.target):
+        file = fetch(_remote(address), refresh)
+    else:
+        path = _copy(address) if is_url(address.target) else Path(address.target).expanduser()
+        file = _local(path, role)
+        if address.sha256 not in (None, file.sha256):
+            raise InputError(
+                f"The SHA-256 checksum of {address.target} is {file.sha256}, not {address.sha256}."
+            )
+    file.part = address.part
+    return file
+
+
+def _remote(address: Address) -> Remote:
+    url = ncbi.on_mirror(address.target)
+    if url.lower().startswith("ftp://"):
+        raise InputError(f"FTP is not supported. Use the https:// address of {url}.")
+    name = unquote(re.split(r"[?#]", url)[0].rstrip("/").rsplit("/", 1)[-1])
+    return Remote(url, name, address.target, address.sha256)
+
+
+def _copy(address: Address) -> Path:
+    """A file in an object store, copied anew each time."""
+    path = _remote(address).path
+    try:
+        fs, name = fsspec.url_to_fs(address.target)
+        limits.check_size(address.target, fs.size(name) or 0)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        aside = path.with_name(f".{secrets.token_hex(4)}.partial")
+        fs.get_file(name, str(aside))
+        return aside.replace(path)
+    except (OSError, ImportError, ValueError) as error:
+        raise InputError(
+            f"Cannot read {address.target}: {type(error).__name__}: {error}"
+        ) from error
+
+
+def _local(path: Path, role: str) -> InputFile:
+    try:
+        if not path.exists():
+            raise InputError(f"There is no {role} {path}. Check the name and the working folder.")
+        if not path.is_file():
+            raise InputError(f"The {role} {path} is a folder or a pipe. Name an ordinary file.")
+        limits.check_size(path.name, path.stat().st_size)
+        return InputFile(path, path.name, sha256_of(path))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
