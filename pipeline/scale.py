@@ -8,15 +8,17 @@ _LARGEST_LOG = 40.0
 
 
 def is_linear(expression: NDArray[np.float64]) -> bool:
-    """Whether the values are too large to be logarithms and lean right, as intensities do."""
+    """Whether the values are intensities or ratios that have not been logged."""
     values = expression[np.isfinite(expression)]
-    if not values.size or values.max() <= _LARGEST_LOG:
+    if not values.size:
         return False
     low, middle, high = np.quantile(values, (0.01, 0.5, 0.99))
     if high > _LARGEST_LOG:
         return bool(high > -2 * low)
-    # Linear ratios: a few are large, none is negative, and the upper tail is much the longer.
-    return bool(low >= 0 and high - middle > 4 * (middle - low))
+    if values.max() > _LARGEST_LOG:  # mostly small: the upper tail must be much the longer
+        return bool(low >= 0 and high - middle > 4 * (middle - low))
+    # Ratios lie around 1, and reach as many fold down as up.
+    return bool(0.5 < middle < 2 and high > 3 * middle and 0.25 < low * high / middle**2 < 4)
 
 
 def noise_level(expression: NDArray[np.float64]) -> float:

@@ -16,6 +16,7 @@ from sdr.response import slice_values
 _LEVEL = 0.01
 _WEAKEST = 0.2  # Cramér's V
 _SHUFFLES = 1999
+_MOSTLY_UNIQUE = 0.8  # distinct values a sample, above which a text field is an identifier
 _RANGES = 4  # of a number or a date with many values
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*|[A-Za-z]{3,9} \d{1,2},? \d{4}")
 _SERIAL = re.compile(r"(?<![a-z])(id|no|number|index|sample|accession|row)(?![a-z])", re.I)
@@ -51,7 +52,7 @@ def find_confounders(cohort: Cohort, seed: int) -> tuple[Confounder, ...]:
         table = stats.contingency.crosstab(slices[known], levels[known]).count
         if min(table.shape) < 2:
             continue
-        kind = _kind(cohort, field, np.array(texts)[known], cohort.response.values[known], table)
+        kind = _kind(cohort, field, np.array(texts)[known], cohort.response.values[known])
         strength = float(stats.contingency.association(table))
         p_value = _p_value(table, np.random.default_rng([seed, 5]))
         # A perfect match needs no test, and in a small series could not pass one.
@@ -68,7 +69,7 @@ def _levels(field: str, texts: Array) -> Array | None:
     names, codes = np.unique(texts[known], return_inverse=True)
     if len(names) < 2:
         return None
-    numbers = pd.to_numeric(pd.Series(names), errors="coerce").to_numpy(np.float64)
+    numbers = _numbers(names)
     crowded = len(names) > max(len(codes) / 3, _RANGES)
     if crowded and all(_DATE.fullmatch(name) for name in names):
         dates = pd.to_datetime(pd.Series(names), errors="coerce", format="mixed", utc=True)
@@ -78,7 +79,7 @@ def _levels(field: str, texts: Array) -> Array | None:
         values = numbers[codes]
         codes = np.full(len(codes), -1)
         codes[np.isfinite(values)] = slice_values(values[np.isfinite(values)], _RANGES)
-    elif len(names) > 0.8 * len(codes):
+    elif len(names) > _MOSTLY_UNIQUE * len(codes):
         return None
     levels = np.full(len(texts), -1)
     levels[known] = codes
@@ -94,18 +95,23 @@ def _determines(first: Array, second: Array) -> bool:
     return len(set(zip(first, second, strict=True))) == len(set(first))
 
 
-def _kind(cohort: Cohort, field: str, texts: Array, values: Array, table: Array) -> Kind:
-    # Names with one value each. A number of every sample's own proves nothing.
-    fixes_response = _determines(texts, values) and len(set(texts)) <= 0.8 * len(texts)
+def _kind(cohort: Cohort, field: str, texts: Array, values: Array) -> Kind:
+    n_names = len(set(texts))
+    shared = n_names <= _MOSTLY_UNIQUE * len(texts)
+    fixes_response = shared and _determines(texts, values)
     if _TECHNICAL.search(field):
         return "inseparable" if fixes_response else "confounded"
-    if _determines(texts, values) and _determines(values, texts):
-        distinct = len(set(texts)) > 0.8 * len(texts)
-        if not distinct or stats.contingency.association(table) > 0.7:
-            return "restates"
-    if fixes_response and table.shape[1] > table.shape[0] and cohort.group_field is None:
-        return "replicates"
-    return "confounded"
+    if fixes_response and n_names == len(set(values)):
+        return "restates"
+    order, response_order = stats.rankdata(_numbers(texts)), stats.rankdata(values)
+    if np.ptp(order - response_order) == 0 or np.ptp(order + response_order) == 0:
+        return "restates"  # the response in other units
+    return "replicates" if fixes_response and cohort.group_field is None else "confounded"
+
+
+def _numbers(texts: Array) -> Array:
+    """NaN where a text is no number."""
+    return pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(np.float64)
 
 
 def _p_value(table: Array, rng: np.random.Generator) -> float:

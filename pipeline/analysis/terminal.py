@@ -53,7 +53,8 @@ def _verdict(summary: dict[str, Any]) -> list[str]:
     if summary["verdict"] == "signal":
         beyond = summary["beyond_mean"]
         answer = "yes" if beyond["verdict"] == "signal" else "no evidence"
-        lines.append(f"Beyond the mean: {answer} (p = {beyond['p_value']:.3g})")
+        kept = "" if any(summary["fit"]["beyond_mean"]) else "; no such direction was kept"
+        lines.append(f"Beyond the mean: {answer} (p = {beyond['p_value']:.3g}{kept})")
     if summary["n_genes"]:
         lines.append(
             f"Genes: {summary['n_genes']} in {summary['dimension']} direction(s), "

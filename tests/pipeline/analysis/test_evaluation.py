@@ -1,0 +1,81 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pipeline.analysis.evaluation import evaluate, plan_folds, train_fold
+from pipeline.errors import InputError
+from pipeline.options import Analysis
+from pipeline.scale import is_linear
+from sdr.blocks import serial_map
+
+
+def learnt(expression, fold):
+    model, _ = train_fold(expression, fold)
+    fit = {"components": model.fit.components, "center": model.fit.center}
+    return [model.preprocessor.to_arrays(), fit, model.predictor.to_arrays()]
+
+
+@pytest.mark.parametrize("neighbours", ["genes", "samples"])
+def test_a_held_out_sample_cannot_change_its_folds_model(cohort_of, shifted, neighbours):
+    expression, codes = shifted
+    analysis = Analysis(evaluate="loo", neighbours=neighbours)
+    expression[1:, 5] = 7.0  # varies only through the held-out sample
+    changed, relabelled = expression.copy(), codes.copy()
+    changed[0], changed[0, 5], relabelled[0] = 2 ** expression[0], 7.0, 1
+    assert is_linear(changed) and not is_linear(expression)
+
+    before = plan_folds(cohort_of(expression, codes), analysis)
+    after = plan_folds(cohort_of(changed, relabelled), analysis)
+    model = learnt(expression, before[0])
+    assert model[1]["components"].any()
+    np.testing.assert_equal(learnt(changed, after[0]), model)
+    with pytest.raises(AssertionError):  # where that sample trains, it does matter
+        np.testing.assert_equal(learnt(changed, after[1]), learnt(expression, before[1]))
+
+
+def test_a_held_out_sample_cannot_change_its_fold_mates_predictions(cohort_of, shifted):
+    expression, codes = shifted
+    folds = plan_folds(cohort_of(expression, codes), Analysis(folds=2))
+    first, *mates = np.flatnonzero(folds[0].held_out)
+    changed = expression.copy()
+    changed[first] = changed[first, ::-1] + 3
+    before, after = (
+        evaluate(cohort_of(X, codes), folds, serial_map) for X in (expression, changed)
+    )
+    for one, other in zip(
+        [before.nested, *before.baselines.values()],
+        [after.nested, *after.baselines.values()],
+        strict=True,
+    ):
+        np.testing.assert_allclose(one.probabilities[mates], other.probabilities[mates])
+
+
+@pytest.mark.parametrize(("scheme", "n_folds"), [("loo", 10), ("kfold", 5)])
+def test_groups_are_held_out_whole(cohort_of, shifted, scheme, n_folds):
+    groups = np.arange(40) % 10
+    folds = plan_folds(cohort_of(*shifted, groups), Analysis(evaluate=scheme))
+    assert len(folds) == n_folds
+    assert (sum(fold.held_out for fold in folds) == 1).all()
+    assert not any(set(groups[fold.held_out]) & set(groups[~fold.held_out]) for fold in folds)
+
+
+def test_a_class_absent_from_training_is_never_predicted(cohort_of, shifted):
+    expression, codes = shifted
+    groups = np.arange(40) // 8
+    codes = np.where(groups == 0, 1, 2 * codes)
+    cohort = cohort_of(expression, codes, groups)
+    result = evaluate(cohort, plan_folds(cohort, Analysis(evaluate="loo")), serial_map)
+    for held_out in (result.nested, *result.baselines.values()):
+        assert not held_out.probabilities[groups == 0, 1].any()
+        np.testing.assert_allclose(held_out.probabilities.sum(axis=1), 1)
+        assert np.isfinite(list(held_out.metrics.values())).all()
+
+
+def test_impossible_folds_and_unknown_baselines_are_refused(cohort_of, shifted):
+    cohort = cohort_of(*shifted)
+    one_group_a_class = replace(cohort.response, groups=cohort.response.values)
+    with pytest.raises(InputError, match="--evaluate none"):
+        plan_folds(replace(cohort, response=one_group_a_class), Analysis())
+    with pytest.raises(InputError, match="Choose from: majority"):
+        plan_folds(cohort, Analysis(baselines="forest"))

@@ -1,0 +1,33 @@
+import numpy as np
+
+from pipeline.analysis.genes import describe_genes
+from pipeline.preprocess import Preprocessor
+from sdr.effects import variance_effect
+from sdr.response import Response
+from sdr.stability import Stability
+
+
+def test_each_way_of_acting_is_named_and_the_wider_list_explained():
+    rng = np.random.default_rng(0)
+    codes, values = (np.arange(300) % 4 == 0).astype(int), rng.normal(size=(300, 12))
+    values[:, 0] += 5 * codes
+    values[:, 1] *= 1 + 2 * codes
+    values[:, 2] = values[:, 2] * (1 + 2 * codes) + 3 * codes
+    values[:, 4] = 0.7 * values[:, 3] * (2 * codes - 1) + 0.7 * values[:, 4]
+    values[:, 6] = values[:, 0] + 0.3 * values[:, 6]
+    X, response = Preprocessor().fit_transform(values), Response(codes)
+    assert variance_effect(X, response).p_value[0] < 1e-4  # the arctangent's artefact
+
+    shares = np.array([1, 1, 1, 1, 1, 0.1, 0, 0.5, 0.2, 0, 0, 0])
+    genes = describe_genes(values, X, response, np.arange(6), Stability(shares, shares))
+    assert genes.acts == {
+        0: ("mean",),
+        1: ("variance",),
+        2: ("mean", "variance"),
+        3: ("co-expression",),
+        4: ("co-expression",),
+        5: ("joint",),
+    }
+    assert genes.partner[[3, 4]].tolist() == [4, 3]
+    assert genes.listed[-1] == 5
+    assert genes.wider == dict.fromkeys(range(6), "selected") | {7: "stable", 6: "stand-in"}

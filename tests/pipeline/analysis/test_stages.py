@@ -1,0 +1,102 @@
+import json
+
+import numpy as np
+import pytest
+
+from pipeline.analysis.outputs import write_outputs
+from pipeline.analysis.stages import analyse, expected_seconds
+from pipeline.analysis.terminal import summary_lines
+from pipeline.options import Analysis
+from pipeline.tables import read_table
+from sdr.blocks import serial_map, thread_map
+
+QUICK = {"permutations": 19, "resamples": 3, "folds": 3}
+
+
+def run(cohort, directory, map_blocks=serial_map, **fields):
+    outcome = analyse(cohort, Analysis(**QUICK | fields), map_blocks)
+    summary = write_outputs(outcome, directory, {"provenance": {"by": "test"}})
+    assert json.loads((directory / "summary.json").read_text()) == summary
+    tables = {path.stem: read_table(path) for path in directory.glob("*.tsv")}
+    return summary, tables, "\n".join(summary_lines(summary))
+
+
+def test_signal_gives_genes_with_their_evidence(cohort_of, shifted, tmp_path):
+    expression, codes = shifted
+    expression = np.column_stack([np.full(40, np.nan), 2**expression])
+    probes = ("empty", "=1+1\x1b", *map(str, range(29)))
+    cohort = cohort_of(expression, codes, fields={"batch": codes}, probes=probes)
+    summary, tables, text = run(cohort, tmp_path, authors_protocol=True)
+
+    genes = tables["genes"]
+    assert list(genes)[:3] == ["probe", "symbol", "loading_1"]
+    leading = {name: cells[0] for name, cells in genes.items()}
+    assert (leading["probe"], leading["symbol"], leading["highest_in"]) == (probes[1], "G1", "b")
+    assert (leading["acts_through"], leading["stability"]) == ("mean", "1")
+    assert float(leading["mean_difference"]) == pytest.approx(2, abs=0.4)
+    assert set(genes["probe"]) <= set(tables["wider_list"]["probe"])
+    assert tables["ranking"]["probe"][0] == probes[1]
+    assert len(set(tables["ranking"]["score"])) == summary["n_probes"] == 30
+
+    assert (summary["verdict"], summary["p_value"]) == ("signal", 0.05)
+    assert summary["n_genes"] == len(genes["probe"])
+    assert summary["preprocessing"]["logged"] and summary["provenance"] == {"by": "test"}
+    evaluation, samples = summary["evaluation"], tables["samples"]
+    assert (evaluation["scheme"], evaluation["n"]) == ("kfold", 40)
+    assert evaluation["errors"] == sum(np.array(samples["predicted"]) != samples["response"]) < 8
+    assert evaluation["baselines"]["majority"]["errors"] >= 20
+    assert evaluation["authors_protocol"]["optimistic"]
+    assert "(optimistic)" in text and "confounded with 'batch'" in text and "\x1b" not in text
+
+
+def test_noise_gives_no_genes_and_says_why(cohort_of, shifted, tmp_path):
+    expression, codes = shifted
+    summary, tables, text = run(cohort_of(expression[:, 1:], codes), tmp_path, permutations=99)
+    assert (summary["verdict"], summary["n_genes"], summary["dimension"]) == ("no_signal", 0, 0)
+    assert tables["genes"]["probe"] == tables["wider_list"]["probe"] == []
+    assert set(tables["ranking"]["selected"]) == {"no"}
+    assert summary["permutations"]["whole"]["n"] < 99
+    assert summary["reason"] in text and summary["advice"][0] in text
+
+
+def test_every_stage_can_be_switched_off(cohort_of, shifted, tmp_path):
+    off = {"permutations": 0, "resamples": 0, "evaluate": "none"}
+    cohort = cohort_of(*shifted)
+    summary, tables, _ = run(cohort, tmp_path, **off)
+    assert (summary["verdict"], summary["p_value"]) == ("untested", None)
+    assert summary["evaluation"] == {"scheme": "none", "errors": None, "n": 0}
+    assert "p0" in tables["genes"]["probe"] and set(tables["genes"]["stability"]) == {""}
+    assert 0 < expected_seconds(cohort, Analysis(**off)) < expected_seconds(cohort, Analysis())
+
+
+@pytest.mark.parametrize(
+    ("groups", "permutations", "said"),
+    [(None, 5, "Use at least 19"), (np.arange(40) % 6, 19, "too few groups of 'donor'")],
+)
+def test_an_unreachable_level_is_said(cohort_of, shifted, tmp_path, groups, permutations, said):
+    cohort = cohort_of(*shifted, groups)
+    summary, _, _ = run(cohort, tmp_path, permutations=permutations, evaluate="none")
+    assert summary["verdict"] == "no_signal"
+    assert said in summary["reason"]
+
+
+def test_a_continuous_response_is_scored_by_regression(cohort_of, tmp_path):
+    rng = np.random.default_rng(0)
+    expression = rng.normal(size=(90, 20))
+    cohort = cohort_of(expression, expression[:, 3] + 0.3 * rng.normal(size=90))
+    summary, tables, text = run(cohort, tmp_path, permutations=0)
+    assert tables["genes"]["probe"][0] == "p3"
+    evaluation = summary["evaluation"]
+    assert evaluation["errors"] is None and evaluation["metrics"]["r2"]["value"] > 0.7
+    assert evaluation["baselines"]["majority"]["metrics"]["r2"]["value"] <= 0
+    assert "lasso" in text and "R squared" in text
+
+
+def test_workers_change_nothing_with_three_classes(cohort_of, shifted, tmp_path):
+    expression, codes = shifted
+    codes[30:] = 2
+    expression[30:, 1] += 2
+    cohort = cohort_of(expression, codes)
+    serial = run(cohort, tmp_path, permutations=0)
+    assert run(cohort, tmp_path, thread_map(2), permutations=0) == serial
+    assert {"p0", "p1"} <= set(serial[1]["genes"]["probe"])
