@@ -16,7 +16,7 @@ class GroupLasso:
     """One problem's current solution, which warm-starts the next."""
 
     def __init__(self, XT: Array, F: Array, loadings: Array, training: Array | None = None) -> None:
-        """``XT`` is (n_features, n_samples), ``F`` (n_responses, n_samples), ``loadings`` the v_j."""
+        """Features and responses are rows of ``XT`` and ``F``; ``loadings`` are the v_j."""
         training = np.ones(XT.shape[1], dtype=bool) if training is None else training
         self._XT, self._loadings, self._weights = XT, loadings, training / training.sum()
         self._F = F - (F @ self._weights)[:, None]

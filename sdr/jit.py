@@ -7,8 +7,14 @@ import numba
 
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning.
 _FAST_SUMS = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = dict(nogil=True, cache=True, fastmath=_FAST_SUMS, error_model="numpy")
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use: one thread, no GIL, cached on disk (``NUMBA_CACHE_DIR`` says where)."""
-    return numba.njit(function, nogil=True, cache=True, fastmath=_FAST_SUMS, error_model="numpy")
+    return numba.njit(function, **_OPTIONS)
+
+
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so need not count references to its arrays."""
+    return numba.njit(function, _nrt=False, **_OPTIONS)

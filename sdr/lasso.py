@@ -10,7 +10,7 @@ from scipy import sparse
 from sdr.blocks import Array
 
 # A working set holds the features whose gradient is above this share of lambda, the largest first.
-_KEEP = 0.68
+_KEEP = 0.62
 _WORKING_SIZE = 256
 _ROWS_PER_PRODUCT = 256
 _MAX_ROUNDS = 500
@@ -29,6 +29,7 @@ class Lassos:
         n_features, n_samples = XT.shape
         training = np.ones(F.shape, dtype=bool) if training is None else training
         self._XT, self._XT32 = XT, XT32
+        self._rounding = rounding_margin(n_samples) * n_samples**0.5
         self._weights = training / training.sum(axis=1, keepdims=True)
         self._F = F - (F * self._weights).sum(axis=1, keepdims=True)
         capacity = min(n_samples + 1, n_features)
@@ -54,8 +55,9 @@ class Lassos:
         for _ in range(_MAX_ROUNDS):
             todo = problems[pending]
             errors[pending] = solve_working_sets(
-                self._XT, todo, lambdas[pending], self._F, self._weights, self._working,
-                self._n_working, self._actives, self._coefs, self.sizes, self.residuals,
+                self._XT, self._XT32, self._rounding, todo, lambdas[pending], self._F,
+                self._weights, self._working, self._n_working, self._actives, self._coefs,
+                self.sizes, self.residuals,
             )  # fmt: skip
             # Nothing near lambda, and still zero: the check above has proved it already.
             proved = fresh[pending] & (self.sizes[todo] == 0) & (lambdas.shape[1] == 1)
@@ -81,16 +83,14 @@ class Lassos:
     def _check(self, problems: Array, lambdas: Array) -> Array:
         from sdr.lasso_kernels import check_gradients
 
-        n_samples = self._XT.shape[1]
         optimal = np.empty(len(problems), dtype=bool)
         for start in range(0, len(problems), _ROWS_PER_PRODUCT):
             part = slice(start, start + _ROWS_PER_PRODUCT)
             rows = problems[part]
             weighted = self.residuals[rows] * self._weights[rows]
-            margins = rounding_margin(n_samples) * n_samples**0.5 * np.linalg.norm(weighted, axis=1)
             optimal[part] = check_gradients(
                 self._XT, rows, lambdas[part], weighted.astype(np.float32) @ self._XT32.T, weighted,
-                margins, _KEEP, self._actives, self.sizes, self._working, self._n_working,
+                self._rounding, _KEEP, self._actives, self.sizes, self._working, self._n_working,
             )  # fmt: skip
         return optimal
 

@@ -17,7 +17,7 @@ TM_FEATURES = 100
 class Pool:
     """Numbers the columns and builds their pseudo-responses on demand. X must be centred.
 
-    Columns are ordered by pool, then slice, then feature or pair. DR brings the SIR columns with it.
+    Columns are ordered by pool, then slice, then feature or pair. DR includes the SIR columns.
     """
 
     def __init__(self, X: Array, response: Response, settings: Settings) -> None:

@@ -11,13 +11,14 @@ from sdr.lasso import Lassos
 N_FOLDS = 5
 _PIVOTAL_FACTOR = 1.2
 _N_LAMBDAS = 100
-# The folds' optimality is verified over all features at every fourth lambda. The lambdas between
+# The folds' optimality is verified over all features at every sixth lambda. The lambdas between
 # are solved on the same working set.
-_STEPS_PER_CHECK = 4
-# A path stops once lambda has fallen by this factor since the error was lowest...
-_PATIENCE = 0.65
-# ...if the error has risen by this many standard errors, and otherwise at the factor squared.
-_RISE = 0.25
+_STEPS_PER_CHECK = 6
+# A path stops once its error would have to fall by this many standard errors to change the choice.
+_SAFE_FALL = 1.5
+# That allowance starts when lambda is the first share of its value at the lowest error, and has
+# shrunk to nothing at the second.
+_PATIENCE = (0.88, 0.155)
 _NEGLIGIBLE = 1e-10
 
 
@@ -50,11 +51,15 @@ class ErrorCurves:
         self.error[problems, steps] = np.sqrt(variance / (len(counts) - 1))
 
     def has_turned(self, problems: Array, step: int) -> Array:
+        """Whether the rest of the path is unlikely to change the choice."""
         best = self.mean[problems].argmin(axis=1)
-        fall = self._grid[step] / self._grid[best]
-        rise = self.mean[problems, step] - self.mean[problems, best]
-        risen = rise > _RISE * self.error[problems, best]
-        return (fall < _PATIENCE**2) | ((fall < _PATIENCE) & risen)
+        error = self.error[problems, best]
+        decisive = self.mean[problems, self.one_standard_error()[problems]] - error
+        since_best = self._grid[step] / self._grid[best]
+        allowance = _SAFE_FALL * (1.0 - np.log(since_best) / np.log(_PATIENCE[1]))
+        return (since_best < _PATIENCE[0]) & (
+            self.mean[problems, step] - decisive >= allowance * error
+        )
 
     def one_standard_error(self) -> Array:
         """The first step whose error is within one standard error of the lowest."""
