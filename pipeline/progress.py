@@ -1,5 +1,6 @@
 """Messages and progress bars on standard error, which stay visible while logs are diverted."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -36,6 +37,7 @@ def printable(text: str) -> str:
 
 def say(message: str) -> None:
     console().print(printable(message))
+    logging.getLogger(__name__).info(printable(message))
 
 
 def duration(seconds: float) -> str:

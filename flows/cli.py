@@ -1,0 +1,72 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import os
+import sys
+import traceback
+from importlib.metadata import version
+from typing import Annotated, NoReturn
+
+import typer
+
+from flows.cache_command import cache
+from flows.data_commands import ingest, inspect
+from flows.run_command import run, run_all
+from flows.serve_command import serve, show_catalog
+from flows.signals import Stopped, stoppable
+from pipeline.cluster import ONE_THREAD
+from pipeline.errors import InputError, RunError, disk_is_full
+from pipeline.progress import printable
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(run)
+app.command()(inspect)
+app.command()(ingest)
+app.command()(run_all)
+app.command()(serve)
+app.command("catalog")(show_catalog)
+app.add_typer(cache, name="cache")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"slicewise {version('slicewise')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _slicewise(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Gene lists from microarray series. Try: slicewise run demo"""
+
+
+def main() -> None:
+    """Exit status 0 is success, 2 is bad input, and 1 is anything else."""
+    for name, value in ONE_THREAD.items():  # the cores belong to the workers
+        os.environ.setdefault(name, value)
+    try:
+        with stoppable():
+            app()
+    except Stopped as signal:
+        _exit(1, f"Stopped by {signal}. The same command resumes from the work that was finished.")
+    except Exception as error:
+        notes = getattr(error, "__notes__", [])
+        if full := disk_is_full(error):
+            _exit(
+                1,
+                f"Error: no room to write {full.filename or 'a file'}: {full.strerror}. Earlier "
+                "results are whole. Free some space (see `slicewise cache prune`), then the same "
+                "command resumes.",
+            )
+        if isinstance(error, InputError):
+            _exit(2, f"Error: {error}")
+        if isinstance(error, RunError | OSError):
+            _exit(1, "\n".join([f"Error: {error}", *notes]))
+        _exit(1, traceback.format_exc())
+
+
+def _exit(status: int, message: str) -> NoReturn:
+    print(printable(message), file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,34 @@
+"""A deployment for each entry of a catalog, and one for all of them."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any
+
+from prefect import Flow
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from flows.reanalysis import reanalyse, reanalyse_many
+from pipeline.catalog import Catalog, Schedule
+
+
+def serve_catalog(catalog: Catalog, limit: int, announce: Callable[[], None]) -> None:
+    """Each firing reads the catalog again, so only a new name or schedule needs a restart."""
+    runner = Runner(name="slicewise", limit=limit)
+
+    def add(flow: Flow[..., Any], name: str, when: Schedule | None, **parameters: str) -> None:
+        deployment: Any = flow.to_deployment(
+            name=name,
+            schedules=[Cron(when.cron, timezone=when.timezone)] if when else [],
+            parameters={"catalog": str(catalog.file), **parameters},
+            tags=["slicewise"],
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        runner.add_deployment(deployment)
+
+    for entry in catalog.entries():
+        add(reanalyse, entry.name, entry.schedule, source=entry.name)
+    add(reanalyse_many, catalog.file.stem, catalog.document.schedule)
+    announce()
+    asyncio.run(runner.start())

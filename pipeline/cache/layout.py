@@ -1,0 +1,58 @@
+"""Where each kind of cached work lies, how much of it there is, and pruning."""
+
+import re
+import time
+from dataclasses import dataclass
+
+from pipeline.home import home
+from pipeline.storage import Folder
+
+_KEYED = re.compile(r"[0-9a-f]{64}(\.zarr)?")
+_LAST_USED = ".used"
+_IN_STORE = ("series", "matrices", "checkpoints")
+_IN_HOME = ("downloads", "logs", "locks", "numba", "staging")
+
+
+@dataclass(frozen=True)
+class Item:
+    kind: str
+    parent: Folder
+    name: str
+    size: int
+    idle_days: float
+
+
+@dataclass(frozen=True)
+class Store:
+    """The part of the cache that workers must see."""
+
+    root: Folder
+
+    @classmethod
+    def at(cls, location: str | None) -> "Store":
+        return cls(Folder.at(location or home()))
+
+    def series(self, key: str) -> Folder:
+        return self.root / "series" / key
+
+    def matrix(self, key: str) -> Folder:
+        return self.root / "matrices" / f"{key}.zarr"
+
+    def checkpoints(self, key: str) -> Folder:
+        return self.root / "checkpoints" / key
+
+    def items(self) -> list[Item]:
+        """All that may be pruned. The store may be any folder, so only keys count as ours."""
+        found = []
+        for kind in (*_IN_STORE, *_IN_HOME):
+            parent = (self.root if kind in _IN_STORE else Folder.at(home())) / kind
+            for name in parent.names():
+                if kind in _IN_HOME or _KEYED.fullmatch(name):
+                    size, used = parent.usage(name)
+                    found.append(Item(kind, parent, name, size, (time.time() - used) / 86_400))
+        return found
+
+
+def mark_used(folder: Folder) -> None:
+    """Pruning goes by last use, which neither an object store nor `noatime` records."""
+    folder.write(_LAST_USED, b"")

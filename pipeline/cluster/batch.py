@@ -1,0 +1,150 @@
+"""Workers as jobs of SLURM, PBS, SGE or LSF, as many as the work at hand can use."""
+
+import logging
+import math
+import shlex
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import dask
+from distributed.deploy import Adaptive
+
+from pipeline.cluster.settings import WORKER_ENVIRONMENT, Cluster
+from pipeline.errors import InputError, RunError
+from pipeline.home import home
+from pipeline.progress import say
+
+logger = logging.getLogger(__name__)
+_DEFAULT_CORES = 4
+_DEFAULT_GB_A_CORE = 2
+_IDLE_SECONDS = 60  # before a job is given back; a new one may have to queue for hours
+_LOST_SECONDS = 10  # time enough for a nanny to restart its worker
+
+
+@contextmanager
+def batch_cluster(cluster: Cluster, http: dict[str, Any]) -> Iterator[tuple[Any, int]]:
+    """The adaptive cluster, and the most workers that it will have."""
+    kind = cluster_class(cluster)
+    logs = home() / "logs" / f"{cluster.kind}-{time.strftime('%Y%m%dT%H%M%S')}"
+    logs.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=logs) as keys:  # readable by this user alone
+        options = job_options(cluster, http) | {"log_directory": str(logs)}
+        try:
+            jobs = kind(**options, shared_temp_directory=keys)
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"Cannot set up the {cluster.kind} cluster: {error}") from error
+        with jobs:
+            if not shutil.which(command := shlex.split(kind.job_cls.submit_command)[0]):
+                raise InputError(
+                    f"There is no `{command}` here. Run slicewise on a node that can submit "
+                    f"{cluster.kind} jobs, or choose another cluster."
+                )
+            logger.info("The job script:\n%s", jobs.job_script())
+            say(f"Submitting {cluster.kind} jobs. Their logs go to {logs}")
+            cores = options["cores"]
+            most = math.ceil(cluster.workers / cores) if cluster.workers else cluster.max_jobs
+            try:
+                jobs.sync(_submit_first, jobs)
+            except RuntimeError as error:
+                raise RunError(f"The queue refused the job. {error}") from error
+            jobs.adapt(
+                Adaptive=_WholeJobs,
+                minimum=min(cluster.min_jobs, most) * cores,
+                maximum=most * cores,
+                interval="1s",
+                wait_count=_IDLE_SECONDS,
+                worker_key=_job_of if cores > 1 else None,
+            )
+            yield jobs, most * cores
+
+
+def cluster_class(cluster: Cluster) -> Any:
+    try:
+        import dask_jobqueue
+    except ImportError as error:
+        raise InputError(f"A {cluster.kind} cluster needs slicewise[cluster].") from error
+    return getattr(dask_jobqueue, f"{cluster.kind.upper()}Cluster")
+
+
+def job_options(cluster: Cluster, http: dict[str, Any]) -> dict[str, Any]:
+    """The arguments for dask-jobqueue: ours where given, else Dask's configuration."""
+
+    def configured(name: str) -> Any:
+        return dask.config.get(f"jobqueue.{cluster.kind}.{name}", None)
+
+    interface = cluster.interface or (None if cluster.host else configured("interface"))
+    if not interface and not cluster.host:
+        raise InputError(
+            f"{cluster.kind} jobs must reach this machine over the network, and slicewise listens "
+            "beyond loopback only when told to. Name the cluster's network with --interface "
+            "(such as ib0), or set interface or host in the catalog's cluster."
+        )
+    cores = cluster.cores or configured("cores") or _DEFAULT_CORES
+    cores = min(cores, cluster.workers or cores)
+    memory = cluster.memory or configured("memory") or f"{_DEFAULT_GB_A_CORE * cores}GB"
+    options = {
+        "cores": cores,
+        "processes": cores,
+        "memory": memory,
+        "walltime": cluster.walltime,
+        "queue": cluster.queue,
+        "account" if cluster.kind in ("slurm", "pbs") else "project": cluster.account,
+        "interface": interface,
+        "job_name": "slicewise",
+        "security": cluster.tls or None,
+        "scheduler_options": http | ({"host": cluster.host} if cluster.host else {}),
+        "job_extra_directives": [*(configured("job-extra-directives") or ()), *cluster.directives],
+        "job_script_prologue": [
+            *(f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()),
+            # Machines that write one numba cache on a shared file system can damage it.
+            f'export NUMBA_CACHE_DIR={shlex.quote(str(home() / "numba"))}/"$(uname -n)"',
+            *(configured("job-script-prologue") or ()),
+            *cluster.prologue,
+        ],
+        "worker_extra_args": [
+            *(configured("worker-extra-args") or ()),
+            *("--no-dashboard", "--dashboard-address", http["dashboard_address"]),
+            *("--memory-limit", "0"),  # the queue enforces it; Dask would pause for good
+        ],
+    }
+    return options
+
+
+async def _submit_first(jobs: Any) -> None:
+    """Adaptive scaling would only log a refusal, and then wait for a job that never comes."""
+    await jobs.scale(jobs=1)
+    await jobs
+
+
+def _job_of(worker: Any) -> str:
+    return worker.name.rsplit("-", 1)[0]
+
+
+class _WholeJobs(Adaptive):
+    """Dask's adaptive scaling, taught that workers come and go a job at a time."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        self._last_seen: dict[str, float] = {}
+        super().__init__(*args, **kwargs)
+
+    async def target(self) -> int:
+        """Rounded up, or a queued job that is needed in part is cancelled and sent again."""
+        size = len(self.cluster.new_spec.get("group", [""]))
+        return size * math.ceil(await super().target() / size)
+
+    async def adapt(self) -> None:
+        """Dask keeps counting on a job that was pre-empted or ran out of time."""
+        now = time.monotonic()
+        present = self.observed
+        for job, spec in list(self.cluster.worker_spec.items()):
+            if any(job + suffix in present for suffix in spec.get("group", [""])):
+                self._last_seen[job] = now
+            elif now - self._last_seen.get(job, now) > _LOST_SECONDS:
+                logger.warning("The job %s is gone, and will be replaced if it is needed.", job)
+                del self._last_seen[job]
+                await self.cluster.scale_down([job])
+        await super().adapt()

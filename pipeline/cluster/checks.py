@@ -1,0 +1,65 @@
+"""Wait for workers, and make sure at the start that they can do the work."""
+
+import time
+import uuid
+from collections.abc import Callable
+
+from distributed import Client
+
+from pipeline.cache.keys import code_version
+from pipeline.cluster.settings import QUEUES, Cluster
+from pipeline.cluster.worker import store_fault
+from pipeline.errors import InputError, RunError
+from pipeline.progress import duration, say
+from pipeline.storage import Folder
+
+
+def wait_for_a_worker(client: Client, cluster: Cluster) -> None:
+    """Returns at once if there is one. Dask itself would wait for ever, and silently."""
+    if client.nthreads():
+        return
+    say(f"Waiting for a worker, for at most {duration(cluster.wait_seconds)}.")
+    deadline = time.monotonic() + cluster.wait_seconds
+    while not client.nthreads():
+        if time.monotonic() > deadline:
+            where = "the queue and the jobs' logs" if cluster.kind in QUEUES else "the workers"
+            raise RunError(
+                f"No worker came within {duration(cluster.wait_seconds)}. Check {where}, or "
+                "raise the cluster's wait_minutes."
+            )
+        time.sleep(0.25)
+
+
+def check_workers(client: Client, store: Folder) -> None:
+    for address, version in client.run(_version_probe()).items():
+        if version != code_version():
+            raise InputError(
+                f"The worker at {address} runs {version or 'no'} slicewise, but this run has "
+                f"{code_version()}. Install the same version everywhere and restart the workers."
+            )
+    name = f".partial-{uuid.uuid4().hex}"
+    store.write(name, b"written")
+    try:
+        faults = client.run(store_fault, store.location, name)
+    finally:
+        store.remove(name)
+    for address, fault in faults.items():
+        if fault:
+            raise InputError(
+                f"The worker at {address} cannot use the store {store}: {fault}. Give --store a "
+                "shared path or a URL that every worker can read and write."
+            )
+
+
+def _version_probe() -> Callable[[], str]:
+    """A nested function travels by value, so it also runs where slicewise is not installed."""
+
+    def installed_version() -> str:
+        try:
+            from pipeline.cache.keys import code_version as installed
+
+            return installed()
+        except ImportError:
+            return ""
+
+    return installed_version

@@ -1,0 +1,113 @@
+"""The `BlockMap` of a run: Dask futures for the blocks that have no checkpoint yet."""
+
+import logging
+import time
+import uuid
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from distributed import Client, as_completed
+
+from pipeline.cache import checkpoints
+from pipeline.cache.keys import code_version, content_key
+from pipeline.cache.layout import Store, mark_used
+from pipeline.cache.matrices import DamagedMatrixError, is_stored, write_matrix
+from pipeline.cluster.checks import wait_for_a_worker
+from pipeline.cluster.settings import Cluster
+from pipeline.cluster.worker import Block, run_block
+from pipeline.progress import counting, say
+from pipeline.storage import Folder
+from sdr.blocks import Array, Arrays, Job
+
+logger = logging.getLogger(__name__)
+_POLL_SECONDS = 0.02
+_SECONDS_BETWEEN_ROLL_CALLS = 5
+_READERS = 8  # of checkpoints, which on a network store wait more than they work
+
+
+class DaskMap:
+    """Workers read X from the store and write their results there, so either side may die."""
+
+    def __init__(self, client: Client, cluster: Cluster, store: Store, cores: int) -> None:
+        self.client, self.cluster, self.store = client, cluster, store
+        self.cores = cores  # the most that will work at once
+        self.blocks: dict[str, Counter[str]] = defaultdict(lambda: Counter(computed=0, reused=0))
+
+    def __call__(
+        self, function: Callable[[Array, Job], Arrays], X: Array, jobs: Sequence[Job], *, stage: str
+    ) -> list[Arrays]:
+        if not jobs:
+            return []
+        X = np.ascontiguousarray(X)
+        matrix_key = content_key(X)
+        matrix = self.store.matrix(matrix_key)
+        results = self.store.checkpoints(content_key(code_version(), function, matrix_key))
+        keys = [content_key(job) for job in jobs]
+        mark_used(results)
+        done = _finished(results, keys)
+        # Local workers are this very installation.
+        version = None if self.cluster.kind == "local" else code_version()
+        todo = {
+            key: Block(function, job, key, (matrix, matrix_key), results, version)
+            for key, job in zip(keys, jobs, strict=True)
+            if key not in done
+        }
+        self.blocks[stage].update(reused=len(done), computed=len(todo))
+        logger.info("%s: %d blocks to compute, %d reused", stage, len(todo), len(done))
+        if not todo:
+            return [done[key] for key in keys]
+
+        if not is_stored(matrix):
+            write_matrix(matrix, X)
+        mark_used(matrix)
+        with counting(stage, len(done) + len(todo), len(done)) as advance:
+            for last_try in (False, True):
+                try:
+                    for key, archive in self._compute(stage, list(todo.values())):
+                        done[key] = checkpoints.decode(archive)
+                        del todo[key]
+                        advance()
+                    break
+                except DamagedMatrixError as error:
+                    if last_try:
+                        raise
+                    say(f"{error} Writing it again.")
+                    write_matrix(matrix, X)
+        return [done[key] for key in keys]
+
+    def _compute(self, stage: str, blocks: list[Block]) -> Iterator[tuple[str, bytes]]:
+        # Dask learns a duration for each prefix, and sizes an adaptive cluster by it.
+        prefix = "_".join(stage.split()) + "-" + uuid.uuid4().hex
+        names = {(prefix, i): block.key for i, block in enumerate(blocks)}
+        futures = self.client.map(run_block, blocks, key=list(names))
+        arrivals = as_completed(futures, loop=self.client.loop, with_results=True)
+        roll_call = time.monotonic()
+        try:
+            while names:
+                while arrivals.has_ready():
+                    future, archive = next(arrivals)  # raises what the block raised
+                    if future.cancelled():
+                        raise ConnectionError(f"The Dask scheduler dropped a block: {archive}")
+                    yield names.pop(future.key), archive
+                if time.monotonic() - roll_call > _SECONDS_BETWEEN_ROLL_CALLS:
+                    wait_for_a_worker(self.client, self.cluster)
+                    roll_call = time.monotonic()
+                if names:
+                    time.sleep(_POLL_SECONDS)
+        finally:
+            for future in futures:
+                future.release()  # a shared scheduler must not go on with abandoned work
+
+
+def _finished(results: Folder, keys: list[str]) -> dict[str, Arrays]:
+    present = set(results.names())
+    candidates = [key for key in keys if checkpoints.file_name(key) in present]
+    with ThreadPoolExecutor(_READERS) as readers:
+        archives = list(readers.map(lambda key: checkpoints.load(results, key), candidates))
+    return {
+        key: checkpoints.decode(archive)
+        for key, archive in zip(candidates, archives, strict=True)
+        if archive is not None
+    }

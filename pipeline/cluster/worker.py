@@ -1,0 +1,73 @@
+"""What runs on a worker. It needs the store, and nothing of Prefect."""
+
+import logging
+import threading
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import numba
+from threadpoolctl import threadpool_limits
+
+from pipeline.cache import checkpoints
+from pipeline.cache.keys import code_version
+from pipeline.cache.matrices import read_matrix
+from pipeline.errors import RunError
+from pipeline.storage import Folder
+from sdr.blocks import Array, Arrays
+
+logger = logging.getLogger(__name__)
+_thread = threading.local()
+
+
+class Block:
+    """One job and where its input and result lie. No dataclass, which Dask would take apart."""
+
+    def __init__(
+        self,
+        function: Callable[[Array, Any], Arrays],
+        job: object,
+        key: str,
+        matrix: tuple[Folder, str],
+        results: Folder,
+        version: str | None,
+    ) -> None:
+        self.function, self.job, self.key = function, job, key
+        self.matrix, self.results, self.version = matrix, results, version
+
+
+def run_block(block: Block) -> bytes:
+    """The block's archive, which is in the store before anyone hears that it is done."""
+    if block.version not in (None, code_version()):  # a worker that joined after the check
+        raise RunError(
+            f"A worker runs slicewise {code_version()}, but this run has {block.version}. "
+            "Install the same version everywhere and restart the workers."
+        )
+    # Another run, or a worker that died before it could answer, may have done it already.
+    archive = checkpoints.load(block.results, block.key)
+    if archive is None:
+        _use_one_thread()
+        archive = checkpoints.encode(block.function(read_matrix(*block.matrix), block.job))
+        checkpoints.save(block.results, block.key, archive)
+    return archive
+
+
+def _use_one_thread() -> None:
+    """Dask gives each core a thread. Workers that others started may have no limits set."""
+    if not getattr(_thread, "limited", False):
+        import_module("scipy.linalg")  # its BLAS is not numpy's, and must be loaded to be limited
+        threadpool_limits(1)
+        numba.set_num_threads(1)
+        _thread.limited = True
+
+
+def store_fault(location: str, name: str) -> str:
+    """Why this worker cannot use the store, in which the client has just written ``name``."""
+    folder = Folder(location)
+    try:
+        if folder.read(name) is None:
+            return "it does not see the files there"
+        folder.write(name, b"seen")
+    except Exception as error:  # each fsspec backend has errors of its own
+        return str(error)
+    return ""

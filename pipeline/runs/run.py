@@ -1,0 +1,161 @@
+"""From an entry of the catalog to its results, doing only what has changed."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from pipeline.analysis.outputs import write_outputs
+from pipeline.analysis.stages import StageRunner, analyse, expected_seconds, run_directly
+from pipeline.analysis.terminal import summary_lines
+from pipeline.cache.keys import code_version, content_key
+from pipeline.cache.layout import Store
+from pipeline.catalog import Entry
+from pipeline.cluster.fanout import DaskMap
+from pipeline.cluster.start import dask_map
+from pipeline.cohort import Cohort
+from pipeline.design import select_cohort
+from pipeline.home import home
+from pipeline.ingest.load import fingerprint
+from pipeline.progress import duration, say
+from pipeline.runs import record
+from pipeline.runs.directory import LOG, Manifest, Results
+from pipeline.runs.inputs import stored_series
+from pipeline.runs.locks import locked
+from pipeline.runs.log import Log, diverted_logs
+
+
+@dataclass(frozen=True)
+class Finished:
+    results: Results
+    manifest: Manifest
+    summary: dict[str, Any]
+    reused: bool
+
+    def lines(self) -> list[str]:
+        unchanged = f"Nothing has changed since {self.manifest.run}, so its results stand."
+        changes = [unchanged] if self.reused else record.change_lines(self.summary["changes"])
+        return [*summary_lines(self.summary), *changes, f"Results: {self.results.top}"]
+
+
+class Run:
+    """``run_stage`` is how a flow makes each stage a task."""
+
+    def __init__(self, entry: Entry) -> None:
+        self.entry = entry
+        self.store = Store.at(entry.store)
+        self.results = Results(entry.out)
+        self._started = datetime.now(UTC)
+        self._seconds: dict[str, float] = {}
+        self._prepared: dict[str, Any] = {}
+
+    def has_work(self) -> bool:
+        """Read the inputs ahead of `execute`, so that a fault in them is told at once."""
+        if self._reusable(self._digests(run_directly)):
+            return False
+        self._cohort(run_directly)
+        return True
+
+    def execute(self, run_stage: StageRunner = run_directly) -> Finished:
+        with diverted_logs() as log, threadpool_limits(1):  # the cores belong to the workers
+            digests = self._digests(run_stage)
+            lock = home() / "locks" / content_key(digests)
+            with locked(lock, "Waiting for another run of the same analysis, to reuse its work."):
+                if reused := self._reusable(digests):
+                    run_stage("reuse results", self.results.restore)
+                manifest = reused or self._compute(digests, run_stage, log)
+            return Finished(self.results, manifest, self.results.summary(manifest), bool(reused))
+
+    def _digests(self, run_stage: StageRunner) -> dict[str, str]:
+        def check() -> dict[str, str]:
+            self.results.check()
+            self.store.root.require_writable("store")
+            return {
+                "inputs": fingerprint(self.entry.source, refresh=True),
+                "settings": content_key(self.entry.design, self.entry.analysis),
+                "version": code_version(),
+            }
+
+        return self._once("check inputs", check, run_stage)
+
+    def _reusable(self, digests: dict[str, str]) -> Manifest | None:
+        latest = self.results.latest()
+        return (
+            latest
+            if latest and latest.digests == digests and self.results.is_whole(latest)
+            else None
+        )
+
+    def _cohort(self, run_stage: StageRunner) -> Cohort:
+        source, digest = self.entry.source, self._digests(run_directly)["inputs"]
+        series = self._once("ingest", lambda: stored_series(source, digest, self.store), run_stage)
+        design = self.entry.design
+        return self._once("select samples", lambda: select_cohort(series, design), run_stage)
+
+    def _compute(self, digests: dict[str, str], run_stage: StageRunner, log: Log) -> Manifest:
+        def stage(name: str, thunk: Callable[[], Any]) -> Any:
+            return run_stage(name, lambda: self._timed(name, thunk))
+
+        cohort, analysis = self._cohort(run_stage), self.entry.analysis
+        del self._prepared["ingest"]  # with the samples that are not used
+        with ExitStack() as stack:
+            workers: DaskMap = stage(
+                "start workers",
+                lambda: stack.enter_context(dask_map(self.entry.cluster, self.store)),
+            )
+            expected = duration(expected_seconds(cohort, analysis) / workers.cores)
+            n_samples, n_probes = cohort.series.expression.shape
+            say(
+                f"{n_samples:,} samples x {n_probes:,} probes. Expected duration: about {expected} "
+                f"on {workers.cores} core(s), less what an earlier run has finished."
+            )
+            outcome = analyse(cohort, analysis, workers, stage)
+
+        def write() -> Manifest:
+            genes = {outcome.probes[j]: outcome.symbols[j] for j in outcome.genes.listed}
+            extra = {
+                "name": self.entry.name,
+                "changes": record.changes(self.results.latest(), digests, genes),
+                "provenance": self._provenance(cohort, workers),
+            }
+            (home() / "staging").mkdir(exist_ok=True)
+            with TemporaryDirectory(dir=home() / "staging") as staged:
+                write_outputs(outcome, Path(staged), extra)
+                (Path(staged) / LOG).write_bytes(log.take())
+                return self.results.add(Path(staged), digests, genes)
+
+        return stage("write results", write)
+
+    def _provenance(self, cohort: Cohort, workers: DaskMap) -> dict[str, Any]:
+        return {
+            "started": self._started.isoformat(timespec="seconds"),
+            "source": self.entry.source.model_dump(exclude_defaults=True),
+            "design": self.entry.design.model_dump(mode="json", exclude_defaults=True),
+            "checksums": cohort.series.checksums,
+            "versions": record.versions(),
+            "cluster": {"kind": self.entry.cluster.kind, "cores": workers.cores},
+            "stage_seconds": {name: round(taken, 2) for name, taken in self._seconds.items()},
+            "blocks": {name: dict(count) for name, count in workers.blocks.items()},
+        }
+
+    def _once(self, name: str, thunk: Callable[[], Any], run_stage: StageRunner) -> Any:
+        def remembered() -> Any:
+            if name not in self._prepared:
+                self._prepared[name] = self._timed(name, thunk)
+            return self._prepared[name]
+
+        return run_stage(name, remembered)
+
+    def _timed(self, name: str, thunk: Callable[[], Any]) -> Any:
+        say(f"[{self.entry.name}] {name}")
+        start = time.perf_counter()
+        try:
+            return thunk()
+        finally:
+            self._seconds[name] = self._seconds.get(name, 0.0) + time.perf_counter() - start
