@@ -11,11 +11,13 @@ SMALLEST_CLASS = 3  # with one sample held out, two are left to give a variance
 FEWEST_CONTINUOUS = 10
 _MOST_NUMERIC_CLASSES = 5
 
+SPREADSHEET_ERRORS = ("#n/a", "#num!", "#div/0!", "#value!", "#null!", "#ref!")
 _MISSING = frozenset(
-    ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "unknown", "missing", "not available")
-)
+    ("", "na", "n/a", "n.a.", "<na>", "nan", "null", "unknown", "missing", "not available")
+).union(SPREADSHEET_ERRORS)
 # Among words these may be classes ("+" against "-", treatment "none"); among numbers they are gaps.
 _MISSING_AMONG_NUMBERS = frozenset(("-", "--", "---", ".", "?", "none", "nd", "n.d."))
+_PLAIN = {0x2212: "-"} | {0xFEE0 + ord(c): c for c in "0123456789.+-"}  # minus sign; full width
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -37,7 +39,8 @@ def squash(name: str) -> str:
 
 
 def number(text: str) -> float | None:
-    text = text.replace("\N{MINUS SIGN}", "-")
+    if not text.isascii():
+        text = text.translate(_PLAIN)
     return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
 
 

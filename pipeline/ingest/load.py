@@ -21,6 +21,9 @@ from pipeline.labels import fold, listing
 from pipeline.series import Series
 
 _READERS_VERSION = 1  # raise it when the same files would be read differently
+_NO_SYMBOLS = (
+    "No gene symbols are known, so genes go by their probe names. --platform adds symbols."
+)
 
 
 def fingerprint(source: Source, refresh: bool = False) -> str:
@@ -108,19 +111,16 @@ def _annotate(series: Series, own: Annotation | None, inputs: Inputs, source: So
         if inputs.platform:
             own = read_platform(inputs.platform, series.probes, source.symbol_column)
         if own is None:
-            return series
+            failed = inputs.why_no_platform
+            return replace(series, warnings=(*series.warnings, failed)) if failed else series
         found, warnings = own.symbols_of(series.probes)
     except InputError as error:
         if source.platform_file() or source.symbol_column:
             raise
         return replace(series, warnings=(*series.warnings, str(error)))
-    earlier = tuple(text for text in series.warnings if text != _NO_SYMBOLS)  # those of a store
+    stale = (_NO_SYMBOLS, "The annotation of ")  # what a store said before it had this platform
+    earlier = tuple(text for text in series.warnings if not text.startswith(stale))
     return replace(series, symbols=found, warnings=(*earlier, *warnings))
-
-
-_NO_SYMBOLS = (
-    "No gene symbols are known, so genes go by their probe names. --platform adds symbols."
-)
 
 
 def _suspicions(series: Series) -> list[str]:

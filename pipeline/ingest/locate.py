@@ -3,7 +3,6 @@
 import re
 import secrets
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -16,6 +15,7 @@ from pipeline.ingest import limits, ncbi, soft
 from pipeline.ingest.downloads import Remote, fetch, sha256_of
 from pipeline.ingest.series_matrix import read_header
 from pipeline.ingest.source import DEMO, NO_PLATFORM, Address, Source, is_accession, is_url
+from pipeline.ingest.symbols import symbol_columns
 from pipeline.ingest.text import InputFile
 
 
@@ -25,6 +25,7 @@ class Inputs:
     described_by: InputFile | None = None  # the series matrix beside a supplementary file
     sheet: InputFile | None = None
     platform: InputFile | None = None
+    why_no_platform: str | None = None
     warnings: list[str] = field(default_factory=list)
 
     def files(self) -> list[InputFile]:
@@ -46,7 +47,7 @@ def locate(source: Source, refresh: bool) -> Inputs:
         try:
             inputs.platform = ncbi.platform_table(accession, refresh)
         except InputError as error:
-            inputs.warnings.append(f"The annotation of {accession} could not be had. {error}")
+            inputs.why_no_platform = f"The annotation of {accession} could not be had. {error}"
     return inputs
 
 
@@ -89,27 +90,32 @@ def _locate_accession(source: Source, address: Address, refresh: bool) -> Inputs
 
 
 def _platform_to_fetch(source: Source, inputs: Inputs) -> str | None:
-    """The platform that was asked for or that the file names, unless the file has its table."""
-    named, file = None, inputs.described_by or inputs.values
-    if isinstance(file, InputFile) and (kind := soft.geo_format(file)):
-        if kind == "series_matrix":
-            named = read_header(file, file.lines()).platform()
-        else:
-            for entity in islice(soft.entities(file), 1000):
-                if entity.kind in ("platform", "annotation"):
-                    return None
-                named = named or entity.get("platform") or entity.get("platform_id")
-                if entity.header:
-                    break
-    named = (named or "").strip().upper()
+    """The platform that was asked for, or else the one that the file names."""
+    file = inputs.described_by or inputs.values
+    named = _platform_named_in(file).strip().upper() if isinstance(file, InputFile) else ""
     chosen = source.chosen_platform()
-    if chosen and named and chosen != named and chosen in source.location.upper().split("-"):
+    if named and chosen != named and chosen in source.location.upper().split("-")[1:]:
         raise InputError(f"{source.location} does not exist: that series is on {named}.")
     if source.platform and is_accession(source.platform):
-        named = source.platform.strip().upper()
-        if not named.startswith("GPL"):
+        if not source.platform.strip().upper().startswith("GPL"):
             raise InputError(f"--platform takes a GPL accession or a file, not {source.platform}.")
+        return source.platform.strip().upper()
     return named if re.fullmatch(r"GPL\d+", named) else chosen
+
+
+def _platform_named_in(file: InputFile) -> str:
+    """Empty if the file has no use for an annotation."""
+    kind, named = soft.geo_format(file), ""
+    if kind == "series_matrix":
+        return read_header(file, file.lines()).platform() or ""
+    for entity in soft.entities(file) if kind else ():
+        if entity.kind == "dataset":
+            named = named or entity.get("platform")
+        elif entity.kind == "series" and len(entity.all("platform_id")) == 1:
+            named = entity.get("platform_id")
+        if entity.header or entity.kind == "sample":
+            return "" if symbol_columns(entity.header, None, file.name) else named
+    return named
 
 
 def _is_web(target: str) -> bool:

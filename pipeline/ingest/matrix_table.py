@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
 
 from pipeline.errors import InputError
@@ -39,9 +39,11 @@ def candidate_samples(table: Table) -> list[str]:
 def read_matrix(table: Table, sheet: Sheet | None, source: Source) -> Series:
     file, header, key = table.file, table.header, _name_column(table)
     _check_has_header(table)
-    others = range(key + 1, len(header))
+    # Row numbers have no heading, and are no part of the data.
+    others = [i for i, heading in enumerate(header) if i > key or (i < key and heading)]
     is_text = {index: _is_text(table.column(index)) for index in others}
-    if sum(not text for text in is_text.values()) < 2:
+    fewest = 1 if names.heads_probes(header[key]) else 2
+    if sum(not text for text in is_text.values()) < fewest:
         raise _no_matrix(table, is_text)
     in_rows = _samples_in_rows(table, key, sheet, source)
     if not in_rows:
@@ -49,9 +51,11 @@ def read_matrix(table: Table, sheet: Sheet | None, source: Source) -> Series:
         for index in others:  # a sample with a word among its values is an error, not annotation
             is_sample = names.loose(header[index]) in listed - {""}
             is_text[index] = not is_sample and (is_text[index] or _is_about_probes(header[index]))
-    numeric = [index for index in others if not is_text[index]]
-    if len(numeric) < 2:
+    numeric = [i for i in others if not is_text[i] and not _is_summary(header[i], file)]
+    numeric = [i for i in numeric if header[i] or any(table.column(i))]  # not a spacer
+    if len(numeric) < fewest:
         raise _no_matrix(table, is_text)
+    _check_names(table, key)
 
     chosen = None if source.platform_file() else source.symbol_column
     wanted = [i for i in others if is_text[i]]
@@ -61,9 +65,16 @@ def read_matrix(table: Table, sheet: Sheet | None, source: Source) -> Series:
         wanted = symbols.symbol_columns(header, chosen, file.name)
     texts: dict[int, list[str]] = {index: [] for index in wanted}
     row_names, values = [], Values(file, table.delimiter, source.decimal)
-    pick = itemgetter(*numeric)
+    span = slice(numeric[0], numeric[-1] + 1)
+    pick = itemgetter(span) if span.stop - span.start == len(numeric) else itemgetter(*numeric)
     for number, cells in table.rows(may_be_short=False):
-        row_names.append(tidy(cells[key]))
+        name = tidy(cells[key])
+        if _is_summary(name, file):
+            continue
+        if not name and not any(re.search(r"\d", cell) and is_value(cell) for cell in pick(cells)):
+            file.warn(f"{file.name}, line {number}, is ignored: it has neither name nor values.")
+            continue
+        row_names.append(name)
         values.add(number, pick(cells))
         for index, column in texts.items():
             column.append(tidy(cells[index]) if in_rows else symbols.clean_symbols(cells[index]))
@@ -89,6 +100,14 @@ def read_matrix(table: Table, sheet: Sheet | None, source: Source) -> Series:
     )
 
 
+def _is_summary(name: str, file: InputFile) -> bool:
+    """A spreadsheet's row or column of totals, which would pass for a probe or a sample."""
+    found = name.lower() in ("total", "totals", "grand total", "sum", "mean", "average", "median")
+    if found:
+        file.warn(f"{name!r} in {file.name} is taken for a summary of the others, and ignored.")
+    return found
+
+
 def _is_about_probes(heading: str) -> bool:
     known = symbols.symbol_columns([heading], None, "") or names.heads_probes(heading)
     return bool(known or _ABOUT_PROBES.fullmatch(squash(heading)))
@@ -100,24 +119,43 @@ def _is_text(cells: Sequence[str]) -> bool:
 
 
 def _name_column(table: Table) -> int:
-    """The first, unless that holds the row numbers which R and pandas add."""
+    """The first, unless that holds values, or the row numbers which R and pandas add."""
+    if _holds_fractions(table.column(0)) and not _heads_names(table.header[0]):
+        text = (i for i in range(len(table.header)) if _is_text(table.column(i)))
+        named = (i for i, heading in enumerate(table.header) if _heads_names(heading))
+        return next(chain(named, text), 0)
     if table.header[0] or len(table.header) < 3:
         return 0
     first = table.column(0)
     counted = any(first == [str(i + base) for i in range(len(first))] for base in (0, 1))
-    second, heading = table.column(1), table.header[1]
-    is_named = names.heads_probes(heading) or names.heads_samples(heading) or fold(heading) == "id"
-    is_names = _is_text(second) and len(set(second)) == len(second)
-    return int(all(map(str.isdigit, first)) and (is_named or (counted and is_names)))
+    second = table.column(1)
+    is_names = counted and _is_text(second) and len(set(second)) == len(second)
+    return int(all(map(str.isdigit, first)) and (is_names or _heads_names(table.header[1])))
+
+
+def _heads_names(heading: str) -> bool:
+    return names.heads_probes(heading) or names.heads_samples(heading) or fold(heading) == "id"
+
+
+def _holds_fractions(cells: Sequence[str]) -> bool:
+    cells = cells[:50]
+    return all(map(is_value, cells)) and any(re.search(r"\d[.,]\d", cell) for cell in cells)
+
+
+def _check_names(table: Table, key: int) -> None:
+    heading, cells = table.header[key], table.column(key)
+    if not any(cells) or (heading and not _heads_names(heading) and _holds_fractions(cells)):
+        raise InputError(
+            f"{table.file.name} has no names for its rows: its column {heading!r} holds "
+            f"{listing(filter(None, cells), 3)}. Put the names in a first column called ID."
+        )
 
 
 def _check_has_header(table: Table) -> None:
-    headings = table.header[1:50]
-    fractions = [text for text in headings if re.fullmatch(r"-?\d*[.,]\d+(e.*)?", text, re.I)]
-    is_named = not table.header[0] or _is_about_probes(table.header[0])
-    if fractions and all(map(is_value, headings)) and not is_named:
+    corner, *headings = table.header
+    if corner and not _heads_names(corner) and _holds_fractions(headings):
         raise InputError(
-            f"{table.file.name} starts with values ({listing(fractions, 3)}) where a header "
+            f"{table.file.name} starts with values ({listing(headings, 3)}) where a header "
             "should name its columns. Add one."
         )
 
@@ -136,16 +174,11 @@ def _no_matrix(table: Table, is_text: dict[int, bool]) -> InputError:
 def _samples_in_rows(table: Table, key: int, sheet: Sheet | None, source: Source) -> bool:
     if source.samples_in:
         return source.samples_in == "rows"
-    headings, corner = table.header[key + 1 :], table.header[key]
+    headings, corner = table.header[:key] + table.header[key + 1 :], table.header[key]
     if sheet and source.match != "position":
-        down = table.column(key)
-        across, along = sheet.count_known(headings), sheet.count_known(down)
-        # Probes named 1, 2, 3 match a sheet's row numbers too, so numbers alone decide nothing.
-        if across and not (along and all(map(str.isdigit, headings))):
-            if not along or all(map(str.isdigit, down)):
-                return False
-        elif along and not all(map(str.isdigit, down)):
-            return True
+        across, down = _share_listed(headings, sheet), _share_listed(table.column(key), sheet)
+        if max(across, down) > 1.5 * min(across, down):
+            return down > across
     if names.heads_samples(corner) or names.heads_probes(corner):
         return names.heads_samples(corner)
     if sheet and len(sheet.rows) == len(headings):
@@ -160,3 +193,9 @@ def _samples_in_rows(table: Table, key: int, sheet: Sheet | None, source: Source
         f"{table.file.name} has {len(headings):,} columns and no more rows, so its samples "
         "could be either. Give a sheet with --samples, or --samples-in rows or columns."
     )
+
+
+def _share_listed(candidates: Sequence[str], sheet: Sheet) -> float:
+    share = sheet.count_known(candidates) / min(len(candidates), len(sheet.rows))
+    # Probes named 1, 2, 3 match a sheet's row numbers too, so numbers count for less.
+    return share / 2 if all(map(str.isdigit, filter(None, candidates))) else share

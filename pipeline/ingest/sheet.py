@@ -1,5 +1,6 @@
 """Sample sheets: read one, and join its rows to a series' samples."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -9,8 +10,8 @@ from pipeline.ingest import limits, names
 from pipeline.ingest.source import Source
 from pipeline.ingest.table import open_table
 from pipeline.ingest.text import InputFile
-from pipeline.ingest.values import Mark, decimal_mark, parse
-from pipeline.labels import blank_missing, fold, listing, squash, tidy
+from pipeline.ingest.values import Mark, decimal_mark, is_value, parse
+from pipeline.labels import all_numbers, blank_missing, fold, listing, squash, tidy
 from pipeline.series import Series
 
 
@@ -52,14 +53,17 @@ def read_sheet(file: InputFile, samples: Collection[str], mark: Mark | None) -> 
 def with_decimal_points(cells: Sequence[str], delimiter: str, mark: Mark | None) -> Sequence[str]:
     """A column of numbers such as 1,5 or 1,234.5 in plain form; any other column as it is."""
     present = blank_missing(cells)
-    if not any("," in cell for cell in present):
+    if all_numbers(present) or not all(map(is_value, present)):
         return cells
-    mark = mark or decimal_mark(present, delimiter)
-    if mark is None or any(parse(cell, mark) is None for cell in present):
+    if (mark := mark or decimal_mark(present, delimiter)) is None:
         return cells
-    if mark == "comma":
-        return [cell.replace(".", "").replace(",", ".") for cell in cells]
-    return [cell.replace(",", "") for cell in cells]
+    numbers = [parse(cell, mark) for cell in present]
+    if None in numbers:
+        return cells
+    return [
+        str(number).removesuffix(".0") if re.search(r"\d", cell) else cell
+        for number, cell in zip(numbers, cells, strict=True)
+    ]
 
 
 def join_sheet(series: Series, sheet: Sheet, source: Source) -> Series:

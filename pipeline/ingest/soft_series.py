@@ -52,9 +52,12 @@ def read_soft(file: InputFile, source: Source) -> tuple[Series, Annotation | Non
     annotations: dict[str, Annotation] = {}
     platforms: dict[str, _Platform] = {}
     values, seen, dataset = Values(file, "\t", source.decimal), {}, None
+    cut_off = False  # whether the last sample lacks the table that it should have
     column = None if source.platform_file() else source.symbol_column
     for entity in entities(file):
         if entity.kind == "sample":
+            has_tables = any(platform.places for platform in platforms.values())
+            cut_off = has_tables and not entity.header and entity.get("data_row_count") != "0"
             entity.attributes = [pair for pair in entity.attributes if is_wanted(pair[0])]
             seen[entity.name] = name = entity.get("platform_id").upper()
             if chosen in (None, name) or not platforms:
@@ -72,6 +75,8 @@ def read_soft(file: InputFile, source: Source) -> tuple[Series, Annotation | Non
     series = next((entity for entity in others if entity.kind == "series"), Entity("series", ""))
     if seen and (absent := [name for name in series.all("sample_id") if name not in seen]):
         raise truncated(file.name, f"it lists the samples {listing(absent, 4)} but lacks them")
+    if cut_off:
+        raise truncated(file.name, f"it ends before the table of {list(seen)[-1]}")
     if not seen or (len(seen) == 1 and not series.name):
         raise _no_series(file, others, annotations, platforms)
     if not any(platform.places for platform in platforms.values()):

@@ -7,6 +7,7 @@ from itertools import chain
 
 from pipeline.errors import InputError
 from pipeline.ingest.delimited import Row, delimited_rows
+from pipeline.ingest.names import heads_probes, heads_samples
 from pipeline.ingest.text import InputFile
 from pipeline.ingest.workbook import workbook_rows
 from pipeline.labels import tidy
@@ -105,8 +106,13 @@ def _header_index(rows: Sequence[list[str]], is_data: IsData) -> int:
         if is_data(rows[at]) or (not above[0].strip() and rows[at][0].strip()):
             return at - 1
     # A title with a comma or two in it may be as wide as a narrow table's header.
-    while at + 2 < len(rows) and not is_data(rows[at + 1]) and filled[at] < filled[at + 1]:
-        if filled[at] > 3 or not rows[at][0].strip() or not is_data(rows[at + 2]):
+    while at + 2 < len(rows) and filled[at] <= 3 and not is_data(rows[at + 1]):
+        widens = filled[at] < filled[at + 1] and rows[at][0].strip() and is_data(rows[at + 2])
+        if not (widens or (_has_known_heading(rows[at + 1]) and not _has_known_heading(rows[at]))):
             break
         at += 1
     return at
+
+
+def _has_known_heading(cells: Sequence[str]) -> bool:
+    return heads_samples(cells[0]) or heads_probes(cells[0]) or cells[0].strip().upper() == "ID"

@@ -12,16 +12,13 @@ from numpy.typing import NDArray
 
 from pipeline.errors import InputError
 from pipeline.ingest.text import InputFile
-from pipeline.labels import number
+from pipeline.labels import SPREADSHEET_ERRORS, number
 
 Mark = Literal["point", "comma"]
 
 MISSING = frozenset(
-    (
-        *("", "null", "na", "n/a", "nan", "-nan", "<na>", "none", "-", "--", "---", "."),
-        *("#n/a", "#num!", "#div/0!", "#value!", "#null!"),  # a spreadsheet's failed formulas
-    )
-)
+    ("", "null", "na", "n/a", "nan", "-nan", "<na>", "none", "-", "--", "---", ".")
+).union(SPREADSHEET_ERRORS)
 _AS_NAN = dict.fromkeys(("", "null", "NULL", "NA"), "nan")
 _BLOCK_CELLS = 10_000
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"

@@ -39,7 +39,8 @@ def _chosen_sheet(file: InputFile, stream: IO[bytes]) -> Any:
     if file.part:
         sheets = [sheet for sheet in book.worksheets if fold(sheet.title) == fold(file.part)]
     else:
-        sheets = [s for s in book.worksheets if s.sheet_state == "visible" and _holds_table(s)]
+        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        sheets = list(filter(_holds_table, visible)) if len(visible) > 1 else visible
     if len(sheets) != 1:
         raise InputError(
             f"Cannot tell which sheet of {file.name} to read; it has {listing(book.sheetnames)}. "
@@ -50,7 +51,7 @@ def _chosen_sheet(file: InputFile, stream: IO[bytes]) -> Any:
 
 def _holds_table(sheet: Any) -> bool:
     rows = sheet.iter_rows(max_row=100, values_only=True)
-    return sum(any(value is not None for value in row) for row in rows) > 1
+    return sum(sum(value is not None for value in row) > 1 for row in rows) > 2  # unlike a read-me
 
 
 def _text(value: Any) -> str:
