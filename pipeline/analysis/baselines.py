@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+import sdr
 from pipeline.analysis.model import predictions
 from pipeline.errors import InputError
 from sdr import recipe
 from sdr.blocks import Array
+from sdr.groups import group_codes
 from sdr.l1_baseline import fit_l1
 from sdr.predictor import fit_predictor
 from sdr.response import Response
@@ -59,10 +62,23 @@ def _l1(split: Split) -> Array:
     return np.asarray(predict(split.held_out))
 
 
+def _estimator(name: str, split: Split) -> Array:
+    """The estimator that sdr exports by this name, followed by the same predictor as ours."""
+    response = split.response
+    y = response.values if response.continuous else response.values.astype(str)
+    groups = response.groups if group_codes(response).any() else None  # one group cannot be split
+    estimator = getattr(sdr, name)(random_state=split.settings.seed).fit(split.training, y, groups)
+    return split.predict_from(*map(estimator.transform, (split.training, split.held_out)))
+
+
 BASELINES = {
     "majority": Baseline(_no_genes, "majority class", "training mean"),
     "sparse_sir": Baseline(_sparse_sir, "sparse SIR"),
     "l1": Baseline(_l1, "L1 logistic regression", "lasso"),
+    "lasso_sir": Baseline(partial(_estimator, "LassoSIR"), "Lasso-SIR"),
+    "seas_sir": Baseline(partial(_estimator, "SEASSIR"), "SEAS-SIR"),
+    "sc_sir": Baseline(partial(_estimator, "SCSIR"), "SC-SIR"),
+    "tc_save": Baseline(partial(_estimator, "TCSAVE"), "TC-SAVE"),
 }
 
 

@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 
 # Floating-point operations that take as long as a fold's preprocessing and default baselines do
 # for one cell of the matrix, and as imputation does for one sample of one pair of genes.
-_FOLD_PER_CELL = 6e4
+_FOLD_PER_CELL = 1.5e5
 _IMPUTE_PER_PAIR = 5.0
 
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pipeline.analysis.baselines import BASELINES
 from pipeline.analysis.evaluation import evaluate, plan_folds, train_fold
 from pipeline.errors import InputError
 from pipeline.options import Analysis
@@ -70,6 +71,16 @@ def test_a_class_absent_from_training_is_never_predicted(cohort_of, shifted):
         assert not held_out.probabilities[groups == 0, 1].any()
         np.testing.assert_allclose(held_out.probabilities.sum(axis=1), 1)
         assert np.isfinite(list(held_out.metrics.values())).all()
+
+
+@pytest.mark.parametrize("name", sorted(set(BASELINES) - {"majority"}))
+def test_each_baseline_beats_chance_on_a_plain_signal(cohort_of, name):
+    rng = np.random.default_rng(0)
+    codes, expression = np.arange(100) % 2, rng.normal(size=(100, 5))
+    expression[:, 0] = expression[:, 0] * (0.3 + codes) + 3 * codes
+    cohort = cohort_of(expression, codes)
+    result = evaluate(cohort, plan_folds(cohort, Analysis(folds=2, baselines=name)), serial_map)
+    assert result.baselines[name].metrics["error"].value < 0.25
 
 
 def test_impossible_folds_and_unknown_baselines_are_refused(cohort_of, shifted):
