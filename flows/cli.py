@@ -13,6 +13,7 @@ from flows.data_commands import ingest, inspect
 from flows.run_command import run, run_all
 from flows.serve_command import serve, show_catalog
 from flows.signals import Stopped, stoppable
+from flows.simulate_command import simulate
 from pipeline.cluster import ONE_THREAD
 from pipeline.errors import InputError, RunError, disk_is_full
 from pipeline.progress import printable
@@ -24,6 +25,7 @@ app.command()(ingest)
 app.command()(run_all)
 app.command()(serve)
 app.command("catalog")(show_catalog)
+app.command()(simulate)
 app.add_typer(cache, name="cache")
 
 

@@ -8,8 +8,15 @@ from typing import Any
 
 # Imported on first use, so that a worker or the command line pays only for what it runs.
 _EXPORTS = {
+    "ClassicalSDR": "sdr.classical",
+    "EfficientSDR": "sdr.efficient.estimator",
+    "LassoSIR": "sdr.comparison.estimators",
+    "ReselectedSDR": "sdr.efficient.reselection",
+    "SCSIR": "sdr.comparison.estimators",
     "SDRClassifier": "sdr.estimators",
+    "SEASSIR": "sdr.comparison.estimators",
     "SparseSDR": "sdr.estimators",
+    "TCSAVE": "sdr.comparison.estimators",
 }
 __all__ = sorted(_EXPORTS)
 

@@ -48,9 +48,13 @@ _MODELS = {
     "VIII": _Model(
         (slice(2), slice(-2, None)), lambda u, v: np.sign(v) * (np.cbrt(u) + 0.5), 0.2, 4
     ),
-    # The linear model of the SEAS paper. Its ten coefficients are drawn afresh with each sample.
+    # The linear model of Zeng, Mai and Zhang (2022), with ten coefficients uniform on 0.1 to 0.4:
+    # drawn afresh with each sample, or the one draw that their script makes and keeps.
     "linear": _Model((slice(10),), lambda u: u, 1.0, 10),
+    "linear-fixed": _Model((slice(10),), lambda u: u, 1.0, 10),
 }
+# In R: RNGkind("L'Ecuyer-CMRG"); set.seed(1); runif(10, 0.1, 0.4)
+_FIXED = (0.3033, 0.2282, 0.3731, 0.3867, 0.3522, 0.2031, 0.2070, 0.2285, 0.2342, 0.2208)
 MODELS = tuple(_MODELS)
 
 
@@ -73,6 +77,8 @@ def simulate(
     active = tuple(np.flatnonzero(basis.any(axis=0)).tolist())
     if model == "linear":
         basis[0, active] = rng.uniform(0.1, 0.4, len(active))
+    elif model == "linear-fixed":
+        basis[0, active] = _FIXED
 
     root = _covariance_root(covariance, n_features, active if covariance == "dense" else ())
     X = rng.standard_normal((n_samples, n_features)) @ root
@@ -99,7 +105,8 @@ def _covariance_root(name: str, n_features: int, active: tuple[int, ...]) -> Arr
 
 def spectral_loss(components: Array, basis: Array) -> float:
     """Loss (22) between two row spaces: 0 if they agree, 1 if their dimensions differ."""
-    return float(np.abs(_projection_gap(components, basis)).max())
+    gap = float(np.abs(_projection_gap(components, basis)).max())
+    return gap if len(components) else 1.0
 
 
 def frobenius_loss(components: Array, basis: Array) -> float:

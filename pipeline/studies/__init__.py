@@ -1,0 +1,1 @@
+"""The simulation studies of Section 7 of the paper."""

@@ -1,0 +1,1 @@
+"""The sparse methods that the paper compares itself with."""

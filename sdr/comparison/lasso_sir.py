@@ -1,0 +1,35 @@
+"""Lasso-SIR (Lin, Zhao and Liu, 2019): a lasso for each eigenvector of the slice means."""
+
+import numpy as np
+
+from sdr.blocks import Array
+from sdr.lasso import solve_lassos
+from sdr.tuning import cross_validated_lambdas
+
+
+def lasso_sir(XT: Array, slices: Array, folds: Array, dimension: int | None) -> Array:
+    """The directions as rows, for standardized ``XT``."""
+    inside = np.eye(slices.max() + 1)[slices]
+    inside /= np.sqrt(inside.sum(axis=0))
+    _, values, right = np.linalg.svd(XT @ inside / np.sqrt(len(slices)), full_matrices=False)
+    rank = int((values > 1e-8).sum())
+    values, right = values[:rank][:dimension], right[:rank][:dimension]
+    if not rank:
+        return np.zeros((0, len(XT)))
+    # Constant within slices, and X'F / n is the unit eigenvector.
+    F = right @ inside.T * np.sqrt(len(slices)) / values[:, None]
+    XT32 = XT.astype(np.float32)
+    B = solve_lassos(XT, XT32, F, cross_validated_lambdas(XT, XT32, F, folds)).toarray()
+    if dimension is None:
+        B = B[_upper_cluster(np.linalg.norm(B, axis=1) * values**2)]
+    return B[B.any(axis=1)]
+
+
+def _upper_cluster(strengths: Array) -> Array:
+    """Exact two-means on a line. The eigenvalue that centring makes zero takes part."""
+    ordered = np.sort(np.append(strengths, 0.0))
+    spreads = [
+        k * ordered[:k].var() + (len(ordered) - k) * ordered[k:].var()
+        for k in range(1, len(ordered))
+    ]
+    return strengths >= ordered[1 + int(np.argmin(spreads))]

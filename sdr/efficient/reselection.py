@@ -1,0 +1,105 @@
+"""Re-selection among the columns that forward selection chose (end of Section 5)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdr import recipe
+from sdr.blocks import Array, thread_map
+from sdr.efficient.criterion import Criterion
+from sdr.efficient.rank_screen import RankScreen
+from sdr.efficient.search import exhaustive_search, greedy_search
+from sdr.estimators import Reducer, seed_from
+from sdr.moments import Candidates
+from sdr.pae import N_NOISE, N_REPEATS
+from sdr.pool import Pool
+from sdr.response import Response
+from sdr.results import Fit, Selection
+from sdr.settings import Settings
+from sdr.standardize import standardize
+
+_C = 0.2
+_N_RESAMPLES = 192
+_MAX_EXHAUSTIVE_COLUMNS = 10  # fewer than for small p: these matrices can have dozens of rows
+
+
+def reselect(X: Array, response: Response, settings: Settings, fit: Fit) -> Fit:
+    """Keep the columns of ``fit`` that minimise (13), and refit them at the same dimension.
+
+    The columns are estimated without a penalty on the selected features, as for PAE. With s such
+    features the variation is of order s, so a column costs s n^(-c).
+    """
+    columns, n = fit.selection.columns, len(X)
+    if not fit.dimension or len(columns) <= fit.dimension:
+        return fit
+    importance = np.linalg.norm(fit.components, axis=0) * X.std(axis=0)
+    size = min(np.count_nonzero(importance), max(n // 4, fit.dimension))
+    active = np.argsort(-importance, kind="stable")[:size].tolist()
+    # The active features first, then any others that a pseudo-response is built from.
+    features = list(dict.fromkeys([*active, *(j for c in columns for j in c.features)]))
+    renumbered = [c._replace(features=tuple(map(features.index, c.features))) for c in columns]
+    Z = standardize(X[:, features]).XT.T
+
+    def regress(rows: Array, noise: Array) -> Array:
+        data = np.hstack([noise, Z[rows]])
+        data -= data.mean(axis=0)
+        F = Pool(data[:, noise.shape[1] :], response.take(rows), settings).responses_of(renumbered)
+        B = np.linalg.lstsq(data[:, : noise.shape[1] + size], F.T, rcond=1e-8)[0]
+        return np.roll(B, -noise.shape[1], axis=0)  # PAE wants the noise last
+
+    rng = np.random.default_rng([settings.seed, 3])
+    everyone, none, units = np.arange(n), np.empty((n, 0)), np.arange(len(columns))
+    augmented = [regress(everyone, rng.standard_normal((n, N_NOISE))) for _ in range(N_REPEATS)]
+    resamples = [regress(rows, none[rows]) for rows in _resamples(response, rng)]
+    sample = Candidates(regress(everyone, none)[None])
+    price = size * n**-_C
+    criterion = Criterion(sample, Candidates(np.array(resamples)), units, fit.dimension, n, price)
+    search = exhaustive_search if len(columns) <= _MAX_EXHAUSTIVE_COLUMNS else greedy_search
+    kept = search(criterion, RankScreen(np.array(augmented), units, fit.dimension))
+    selection = Selection(tuple(columns[k] for k in np.flatnonzero(kept)))
+    return recipe.refit(X, response, replace(settings, n_components=fit.dimension), selection)
+
+
+def _resamples(response: Response, rng: np.random.Generator) -> list[Array]:
+    """Whole groups, drawn within classes so that none is lost."""
+    groups = np.arange(len(response)) if response.groups is None else response.groups
+    members = [np.flatnonzero(groups == g) for g in np.unique(groups)]
+    stratum = np.array([0 if response.continuous else response.values[m[0]] for m in members])
+    strata = [np.flatnonzero(stratum == s) for s in np.unique(stratum)]
+    return [
+        np.concatenate([members[g] for s in strata for g in rng.choice(s, len(s))])
+        for _ in range(_N_RESAMPLES)
+    ]
+
+
+class ReselectedSDR(Reducer):
+    """``SparseSDR(recipe="paper")``, then the search of ``EfficientSDR`` over its chosen columns.
+
+    Parameters and attributes are those of ``SparseSDR``, without ``recipe``.
+    """
+
+    def __init__(
+        self,
+        pool: Sequence[str] = ("sir", "dr"),
+        n_components: int | None = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.pool = pool
+        self.n_components = n_components
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Samples that share a value of ``groups`` stay together in every fold and resample."""
+        data, response = self._validate(X, y, groups)
+        pool = (self.pool,) if isinstance(self.pool, str) else tuple(self.pool)
+        settings = Settings(pool, "paper", self.n_components, seed=seed_from(self.random_state))
+        fit = recipe.fit(data, response, settings, thread_map(self.n_jobs))
+        fit = reselect(data, response, settings, fit)
+        self._store(fit.components, fit.center)
+        self.columns_, self.notes_ = list(fit.selection.columns), list(fit.notes)
+        return self
