@@ -10,6 +10,7 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from flows.reanalysis import reanalyse, reanalyse_many
+from flows.signals import heed_signals
 from pipeline.catalog import Catalog, Schedule
 
 
@@ -22,6 +23,7 @@ def serve_catalog(catalog: Catalog, limit: int, announce: Callable[[], None]) ->
             name=name,
             schedules=[Cron(when.cron, timezone=when.timezone)] if when else [],
             parameters={"catalog": str(catalog.file), **parameters},
+            paused=False,  # the runner pauses its deployments when it stops
             tags=["slicewise"],
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
@@ -30,5 +32,6 @@ def serve_catalog(catalog: Catalog, limit: int, announce: Callable[[], None]) ->
     for entry in catalog.entries():
         add(reanalyse, entry.name, entry.schedule, source=entry.name)
     add(reanalyse_many, catalog.file.stem, catalog.document.schedule)
+    heed_signals(runner.handle_sigterm)  # cancels the runs in progress, and returns from start
     announce()
     asyncio.run(runner.start())

@@ -1,9 +1,10 @@
 """Ctrl-C, SIGTERM and a closed terminal all unwind the stack, and leave no process behind."""
 
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
+from typing import Any
 
 import psutil
 
@@ -15,27 +16,30 @@ class Stopped(SystemExit):
     """A SystemExit, since asyncio lets that through and typer leaves it alone."""
 
 
+def heed_signals(handler: Callable[[int, FrameType | None], None]) -> dict[signal.Signals, Any]:
+    """Returns the handlers that it replaced. What is ignored, as under nohup, stays ignored."""
+    heeded = [number for number in _STOPPING if signal.getsignal(number) != signal.SIG_IGN]
+    return {number: signal.signal(number, handler) for number in heeded}
+
+
 @contextmanager
 def stoppable() -> Iterator[None]:
     def stop(number: int, frame: FrameType | None) -> None:
-        for other in _STOPPING:  # an impatient second signal would cut the cleaning up short
-            signal.signal(other, lambda *_: None)
+        heed_signals(lambda *_: None)  # an impatient second one would cut the cleaning up short
         raise Stopped(signal.Signals(number).name)
 
-    # What the caller ignores, as nohup does, stays ignored.
-    heeded = [number for number in _STOPPING if signal.getsignal(number) != signal.SIG_IGN]
-    before = {number: signal.signal(number, stop) for number in heeded}
+    before = heed_signals(stop)
     try:
         yield
     except Stopped:
-        end_processes(psutil.Process().children(recursive=True))
+        _end_processes(psutil.Process().children(recursive=True))
         raise
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
 
 
-def end_processes(processes: list[psutil.Process]) -> None:
+def _end_processes(processes: list[psutil.Process]) -> None:
     """Python's resource tracker ignores SIGTERM, and ends by itself when this process does."""
     for ending in (psutil.Process.terminate, psutil.Process.kill):
         told = []

@@ -1,0 +1,98 @@
+"""Real processes are killed, and nothing finished is lost."""
+
+import os
+import signal
+
+import pytest
+
+from tests.flows.lab import family, findings, listening, running, wait_until
+
+
+def test_a_run_killed_in_the_fan_out_and_in_the_evaluation_resumes(lab, undisturbed):
+    for stage in ("*", "folds"):
+        lab.hold(stage)
+        run = lab.start_run("--workers", 1, "--out", "out")
+        lab.held_worker(run)
+        processes = family(run)
+        assert listening(processes) == {"127.0.0.1"}
+        run.kill()
+        wait_until(lambda: not running(processes))  # noqa: B023
+        assert not (lab.folder / "out").exists()
+        lab.release()
+    finished_before = len(lab.computed())
+
+    lab.finish(lab.start_run("--workers", 1, "--out", "out"))
+
+    assert findings(lab.folder / "out") == undisturbed.findings
+    assert len(lab.computed()) == len(set(lab.computed())) == len(undisturbed.computed())
+    blocks = lab.summary("out")["provenance"]["blocks"]
+    assert blocks["folds"] == {"computed": 2, "reused": 1}
+    assert sum(count["reused"] for count in blocks.values()) >= finished_before
+
+
+def test_a_separate_scheduler_that_loses_one_of_two_workers_gives_the_same(lab, undisturbed):
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    private += ["--scheduler-file", "scheduler.json"]
+    scheduler = lab.start("dask", "scheduler", *private, "--port", 0)
+    workers = [lab.start("dask", "worker", *private, "--nthreads", 1, "--no-nanny") for _ in "ab"]
+    for worker in workers:
+        wait_until(lambda: "Registered to" in worker.output.read_text(), scheduler, worker)  # noqa: B023
+    address = scheduler.output.read_text().split("Scheduler at:")[1].split()[0]
+
+    lab.hold("permutations")
+    run = lab.start_run("--scheduler", address, "--out", "out")
+    lab.held_worker(run).kill()
+    wait_until(lambda: any(worker.poll() for worker in workers))
+    lab.release()
+    lab.finish(run)
+
+    assert findings(lab.folder / "out") == undisturbed.findings
+    assert lab.summary("out")["provenance"]["cluster"] == {"kind": "scheduler", "cores": 2}
+    assert len(lab.computed()) == len(set(lab.computed())) == len(undisturbed.computed())
+    assert scheduler.poll() is None  # not ours to stop
+
+
+@pytest.mark.slow
+def test_a_local_worker_killed_in_the_fan_out_is_replaced(lab, undisturbed):
+    lab.hold("*")
+    run = lab.start_run("--workers", 1, "--out", "out")
+    worker = lab.held_worker(run)
+    worker.kill()
+    wait_until(lambda: not running([worker]))
+    lab.release()
+    lab.finish(run)
+    assert findings(lab.folder / "out") == undisturbed.findings
+    assert len(lab.computed()) == len(undisturbed.computed())
+
+
+@pytest.mark.parametrize(
+    ("send", "number"),
+    [(os.kill, signal.SIGTERM), pytest.param(os.killpg, signal.SIGINT, marks=pytest.mark.slow)],
+    ids=["SIGTERM", "Ctrl-C"],
+)
+def test_a_stopped_run_leaves_no_process_and_no_result(lab, send, number):
+    lab.hold("*")
+    run = lab.start_run("--workers", 1, "--out", "out")
+    lab.held_worker(run)
+    processes = family(run)
+    send(run.pid, number)
+    lab.finish(run, status=1)
+    wait_until(lambda: not running(processes))
+    said = run.output.read_text()
+    assert "same command resumes" in said
+    assert "Traceback" not in said
+    assert not (lab.folder / "out").exists()
+    assert not list((lab.folder / "tmp").iterdir())
+
+
+@pytest.mark.slow
+def test_three_runs_at_once_into_one_directory(lab, undisturbed):
+    runs = [lab.start_run("--workers", 1, "--out", "out", "--seed", seed) for seed in (0, 0, 1)]
+    for run in runs:
+        lab.finish(run)
+    out = lab.folder / "out"
+    history = [findings(folder) for folder in (out / "history").iterdir()]
+    assert undisturbed.findings in history
+    assert len(history) >= 2
+    assert findings(out) in history
+    assert len(lab.computed()) <= 2 * len(undisturbed.computed())
