@@ -53,14 +53,18 @@ def prune(
     older_than: Annotated[
         float, typer.Option(metavar="DAYS", min=0, help="Remove what was not used for so long.")
     ] = 30,
-    everything: Annotated[bool, typer.Option("--all", help="Remove everything.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Remove everything, and the downloads too.")
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say how much.")] = False,
     store: StoreOption = None,
     catalog: CatalogOption = None,
 ) -> None:
     """Remove cached work. A later run fetches or computes again what it needs."""
     items = _store(store, catalog).items()
-    old = [item for item in items if everything or item.idle_days >= older_than]
+    # A machine without a network cannot get a download back, so those go only when asked.
+    unused = [item for item in items if item.idle_days >= older_than and item.kind != "downloads"]
+    old = items if everything else unused
     if not dry_run:
         for item in old:
             item.parent.remove(item.name)

@@ -21,7 +21,8 @@ def _option(panel: str, metavar: str, text: str) -> Any:
 
 
 _FIT, _PREPARE, _EVIDENCE = "The fit", "Preprocessing", "Evidence"
-_Text, _Count = str | None, int | None
+_Text = str | None
+_Count = int | None
 
 
 @with_data_flags

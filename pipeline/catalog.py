@@ -73,8 +73,8 @@ class Entry(_Strict):
     description: str = ""
     source: Source
     design: Design = Design()
-    analysis: Analysis = Analysis()
-    cluster: Cluster = Cluster()
+    analysis: Analysis
+    cluster: Cluster
     schedule: Schedule | None = None
     out: str
     store: str | None = None
@@ -226,6 +226,10 @@ def _fault(model: Any, fault: Any) -> str:
     if fault["type"] == "extra_forbidden":
         for section in fault["loc"][:-1]:
             model = Schedule if section == "schedule" else model.model_fields[section].annotation
+        for section in ("source", "design", "analysis") if model is Entry else ():
+            kind: Any = Entry.model_fields[section].annotation
+            if place in kind.model_fields:
+                return f"{place}: belongs under {section}."
         known = [name for name in model.model_fields if name != "name"]
         close = difflib.get_close_matches(str(fault["loc"][-1]), known, n=1)
         hint = f"Did you mean {close[0]}?" if close else f"There are: {', '.join(known)}."

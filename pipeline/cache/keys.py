@@ -63,7 +63,7 @@ def _feed(update: Callable[[Any], None], value: object) -> None:
     elif dataclasses.is_dataclass(value) and not isinstance(value, type):
         header("dataclass", type(value).__qualname__)
         _feed(update, {f.name: getattr(value, f.name) for f in dataclasses.fields(value)})
-    elif callable(value) and "<" not in getattr(value, "__qualname__", "<"):
-        header("function", f"{value.__module__}.{value.__qualname__}")
+    elif callable(value) and "<" not in (name := getattr(value, "__qualname__", "<")):
+        header("function", f"{value.__module__}.{name}")
     else:
         raise TypeError(f"A {type(value).__name__} cannot be keyed by content.")

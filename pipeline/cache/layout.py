@@ -7,10 +7,17 @@ from dataclasses import dataclass
 from pipeline.home import home
 from pipeline.storage import Folder
 
-_KEYED = re.compile(r"[0-9a-f]{64}(\.zarr)?")
 _LAST_USED = ".used"
-_IN_STORE = ("series", "matrices", "checkpoints")
-_IN_HOME = ("downloads", "logs", "locks", "numba", "staging")
+# The store and the home may be any folder, so only names of these forms count as ours.
+_KEY = r"[0-9a-f]{64}"
+_IN_STORE = {"series": _KEY, "matrices": _KEY + r"\.zarr", "checkpoints": _KEY}
+_IN_HOME = {
+    "downloads": r"[0-9a-f]{20}",
+    "logs": r"\d{8}T\d{6}-(\d+\.log|slurm|pbs|sge|lsf)",
+    "locks": _KEY,
+    "numba": r"node-.+",
+    "staging": r"slicewise-.+",
+}
 
 
 @dataclass(frozen=True)
@@ -42,12 +49,12 @@ class Store:
         return self.root / "checkpoints" / key
 
     def items(self) -> list[Item]:
-        """All that may be pruned. The store may be any folder, so only keys count as ours."""
+        """All that may be pruned."""
         found = []
-        for kind in (*_IN_STORE, *_IN_HOME):
+        for kind, form in (_IN_STORE | _IN_HOME).items():
             parent = (self.root if kind in _IN_STORE else Folder.at(home())) / kind
             for name in parent.names():
-                if kind in _IN_HOME or _KEYED.fullmatch(name):
+                if re.fullmatch(form, name):
                     size, used = parent.usage(name)
                     found.append(Item(kind, parent, name, size, (time.time() - used) / 86_400))
         return found

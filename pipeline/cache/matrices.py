@@ -1,6 +1,5 @@
 """The matrix that workers share: a Zarr array named by the key of its content."""
 
-import logging
 import threading
 from functools import lru_cache
 from typing import Any
@@ -11,7 +10,6 @@ from pipeline.cache.keys import content_key
 from pipeline.storage import Folder
 from sdr.blocks import Array
 
-logger = logging.getLogger(__name__)
 _CHUNK_BYTES = 32 * 2**20
 _METADATA = "zarr.json"
 _reading = threading.Lock()

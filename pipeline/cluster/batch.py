@@ -7,13 +7,12 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import dask
 from distributed.deploy import Adaptive
 
-from pipeline.cluster.settings import WORKER_ENVIRONMENT, Cluster
+from pipeline.cluster.settings import PRIVATE_HTTP, WORKER_ENVIRONMENT, Cluster
 from pipeline.errors import InputError, RunError
 from pipeline.home import home
 from pipeline.progress import say
@@ -26,40 +25,39 @@ _LOST_SECONDS = 10  # time enough for a nanny to restart its worker
 
 
 @contextmanager
-def batch_cluster(cluster: Cluster, http: dict[str, Any]) -> Iterator[tuple[Any, int]]:
+def batch_cluster(cluster: Cluster) -> Iterator[tuple[Any, int]]:
     """The adaptive cluster, and the most workers that it will have."""
     kind = cluster_class(cluster)
-    logs = home() / "logs" / f"{cluster.kind}-{time.strftime('%Y%m%dT%H%M%S')}"
+    logs = home() / "logs" / f"{time.strftime('%Y%m%dT%H%M%S')}-{cluster.kind}"
     logs.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=logs) as keys:  # readable by this user alone
-        options = job_options(cluster, http) | {"log_directory": str(logs)}
-        try:
-            jobs = kind(**options, shared_temp_directory=keys)
-        except (ValueError, RuntimeError) as error:
-            raise InputError(f"Cannot set up the {cluster.kind} cluster: {error}") from error
-        with jobs:
-            if not shutil.which(command := shlex.split(kind.job_cls.submit_command)[0]):
-                raise InputError(
-                    f"There is no `{command}` here. Run slicewise on a node that can submit "
-                    f"{cluster.kind} jobs, or choose another cluster."
-                )
-            logger.info("The job script:\n%s", jobs.job_script())
-            say(f"Submitting {cluster.kind} jobs. Their logs go to {logs}")
-            cores = options["cores"]
-            most = math.ceil(cluster.workers / cores) if cluster.workers else cluster.max_jobs
-            try:
-                jobs.sync(_submit_first, jobs)
-            except RuntimeError as error:
-                raise RunError(f"The queue refused the job. {error}") from error
-            jobs.adapt(
-                Adaptive=_WholeJobs,
-                minimum=min(cluster.min_jobs, most) * cores,
-                maximum=most * cores,
-                interval="1s",
-                wait_count=_IDLE_SECONDS,
-                worker_key=_job_of if cores > 1 else None,
+    options = job_options(cluster)
+    try:
+        jobs = kind(**options, log_directory=str(logs), shared_temp_directory=str(logs))
+    except (ValueError, RuntimeError) as error:
+        raise InputError(f"Cannot set up the {cluster.kind} cluster: {error}") from error
+    with jobs:
+        if not shutil.which(command := shlex.split(kind.job_cls.submit_command)[0]):
+            raise InputError(
+                f"There is no `{command}` here. Run slicewise on a node that can submit "
+                f"{cluster.kind} jobs, or choose another cluster."
             )
-            yield jobs, most * cores
+        logger.info("The job script:\n%s", jobs.job_script())
+        say(f"Submitting {cluster.kind} jobs. Their logs go to {logs}")
+        cores = options["cores"]
+        most = math.ceil(cluster.workers / cores) if cluster.workers else cluster.max_jobs
+        try:
+            jobs.sync(_submit_first, jobs)
+        except RuntimeError as error:
+            raise RunError(f"The queue refused the job. {error}") from error
+        jobs.adapt(
+            Adaptive=_WholeJobs,
+            minimum=min(cluster.min_jobs, most) * cores,
+            maximum=most * cores,
+            interval="1s",
+            wait_count=_IDLE_SECONDS,
+            worker_key=_job_of if cores > 1 else None,
+        )
+        yield jobs, most * cores
 
 
 def cluster_class(cluster: Cluster) -> Any:
@@ -70,7 +68,7 @@ def cluster_class(cluster: Cluster) -> Any:
     return getattr(dask_jobqueue, f"{cluster.kind.upper()}Cluster")
 
 
-def job_options(cluster: Cluster, http: dict[str, Any]) -> dict[str, Any]:
+def job_options(cluster: Cluster) -> dict[str, Any]:
     """The arguments for dask-jobqueue: ours where given, else Dask's configuration."""
 
     def configured(name: str) -> Any:
@@ -86,7 +84,7 @@ def job_options(cluster: Cluster, http: dict[str, Any]) -> dict[str, Any]:
     cores = cluster.cores or configured("cores") or _DEFAULT_CORES
     cores = min(cores, cluster.workers or cores)
     memory = cluster.memory or configured("memory") or f"{_DEFAULT_GB_A_CORE * cores}GB"
-    options = {
+    return {
         "cores": cores,
         "processes": cores,
         "memory": memory,
@@ -96,22 +94,21 @@ def job_options(cluster: Cluster, http: dict[str, Any]) -> dict[str, Any]:
         "interface": interface,
         "job_name": "slicewise",
         "security": cluster.tls or None,
-        "scheduler_options": http | ({"host": cluster.host} if cluster.host else {}),
+        "scheduler_options": PRIVATE_HTTP | ({"host": cluster.host} if cluster.host else {}),
         "job_extra_directives": [*(configured("job-extra-directives") or ()), *cluster.directives],
         "job_script_prologue": [
             *(f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()),
             # Machines that write one numba cache on a shared file system can damage it.
-            f'export NUMBA_CACHE_DIR={shlex.quote(str(home() / "numba"))}/"$(uname -n)"',
+            f'export NUMBA_CACHE_DIR={shlex.quote(str(home() / "numba"))}/"node-$(uname -n)"',
             *(configured("job-script-prologue") or ()),
             *cluster.prologue,
         ],
         "worker_extra_args": [
             *(configured("worker-extra-args") or ()),
-            *("--no-dashboard", "--dashboard-address", http["dashboard_address"]),
+            *("--no-dashboard", "--dashboard-address", PRIVATE_HTTP["dashboard_address"]),
             *("--memory-limit", "0"),  # the queue enforces it; Dask would pause for good
         ],
     }
-    return options
 
 
 async def _submit_first(jobs: Any) -> None:
@@ -126,6 +123,8 @@ def _job_of(worker: Any) -> str:
 
 class _WholeJobs(Adaptive):
     """Dask's adaptive scaling, taught that workers come and go a job at a time."""
+
+    cluster: Any
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         self._last_seen: dict[str, float] = {}

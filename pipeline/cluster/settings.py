@@ -12,6 +12,8 @@ WORKER_ENVIRONMENT = ONE_THREAD | {
     "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20),
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
 }
+# Even without a dashboard, Dask serves HTTP, and by default on every interface.
+PRIVATE_HTTP = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _FIELDS_OF = {"local": {"workers"}, "scheduler": {"address"}}
 
 
@@ -21,18 +23,20 @@ class Cluster(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     kind: Literal["local", "scheduler", "slurm", "pbs", "sge", "lsf"] = "local"
-    workers: int | None = Field(None, ge=1)  # local: how many; a batch queue: at most how many
-    wait_minutes: float | None = Field(None, gt=0)  # how long to go on without any worker
+    workers: int | None = Field(
+        default=None, ge=1
+    )  # local: how many; a batch queue: at most how many
+    wait_minutes: float | None = Field(default=None, gt=0)  # how long to go on without any worker
 
     address: str | None = None  # of an existing scheduler
 
-    cores: int | None = Field(None, ge=1)  # of one job, with one worker to a core
+    cores: int | None = Field(default=None, ge=1)  # of one job, with one worker to a core
     memory: str | None = None  # of one job
     walltime: str | None = None
     queue: str | None = None
     account: str | None = None
-    min_jobs: int = Field(1, ge=0)
-    max_jobs: int = Field(4, ge=1)
+    min_jobs: int = Field(default=1, ge=0)
+    max_jobs: int = Field(default=4, ge=1)
     interface: str | None = None  # the network that the scheduler and the workers listen on
     host: str | None = None  # or the scheduler's address, where interface names differ
     tls: bool = True

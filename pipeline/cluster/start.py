@@ -8,14 +8,16 @@ from tempfile import TemporaryDirectory
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.system import MEMORY_LIMIT
 
 from pipeline.cache.layout import Store
 from pipeline.cluster.batch import batch_cluster
 from pipeline.cluster.checks import check_workers, wait_for_a_worker
 from pipeline.cluster.fanout import DaskMap
-from pipeline.cluster.settings import WORKER_ENVIRONMENT, Cluster
+from pipeline.cluster.settings import PRIVATE_HTTP, WORKER_ENVIRONMENT, Cluster
 from pipeline.errors import InputError
 
+_BYTES_A_WORKER = 2**30
 _DASK_SETTINGS = {
     # Dask blames a block for the death of its worker. Here the cause is mostly pre-emption.
     "distributed.scheduler.allowed-failures": 10,
@@ -24,7 +26,6 @@ _DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
 }
-_PRIVATE_HTTP = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
 @contextmanager
@@ -34,12 +35,12 @@ def dask_map(cluster: Cluster, store: Store) -> Iterator[DaskMap]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_DASK_SETTINGS))
         if cluster.kind == "local":
-            cores = cluster.workers or CPU_COUNT
+            cores = cluster.workers or max(1, min(CPU_COUNT, MEMORY_LIMIT // _BYTES_A_WORKER))
             client = Client(stack.enter_context(_local_cluster(cores)), set_as_default=False)
         elif cluster.kind == "scheduler":
             client, cores = _join(str(cluster.address)), 0
         else:
-            jobs, cores = stack.enter_context(batch_cluster(cluster, _PRIVATE_HTTP))
+            jobs, cores = stack.enter_context(batch_cluster(cluster))
             client = Client(jobs, set_as_default=False)
         stack.callback(client.close)
         wait_for_a_worker(client, cluster)
@@ -58,7 +59,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
-            scheduler_kwargs=_PRIVATE_HTTP,
+            scheduler_kwargs=PRIVATE_HTTP,
             # A block's arrays cannot be spilled, so a limit would only pause a worker for good.
             memory_limit=0,
             silence_logs=logging.WARNING,

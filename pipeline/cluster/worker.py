@@ -1,6 +1,5 @@
 """What runs on a worker. It needs the store, and nothing of Prefect."""
 
-import logging
 import threading
 from collections.abc import Callable
 from importlib import import_module
@@ -16,7 +15,6 @@ from pipeline.errors import RunError
 from pipeline.storage import Folder
 from sdr.blocks import Array, Arrays
 
-logger = logging.getLogger(__name__)
 _thread = threading.local()
 
 
@@ -46,19 +44,19 @@ def run_block(block: Block) -> bytes:
     # Another run, or a worker that died before it could answer, may have done it already.
     archive = checkpoints.load(block.results, block.key)
     if archive is None:
-        _use_one_thread()
+        _use_one_thread(block.function)
         archive = checkpoints.encode(block.function(read_matrix(*block.matrix), block.job))
         checkpoints.save(block.results, block.key, archive)
     return archive
 
 
-def _use_one_thread() -> None:
+def _use_one_thread(function: object) -> None:
     """Dask gives each core a thread. Workers that others started may have no limits set."""
-    if not getattr(_thread, "limited", False):
+    if getattr(_thread, "limited_for", None) is not function:  # which may load further libraries
         import_module("scipy.linalg")  # its BLAS is not numpy's, and must be loaded to be limited
-        threadpool_limits(1)
         numba.set_num_threads(1)
-        _thread.limited = True
+        threadpool_limits(1)
+        _thread.limited_for = function
 
 
 def store_fault(location: str, name: str) -> str:

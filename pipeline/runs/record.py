@@ -12,7 +12,7 @@ _PACKAGES = ("slicewise", "numpy", "scipy", "scikit-learn", "numba", "zarr", "da
 _GENES_NAMED = 12
 
 
-def versions() -> dict[str, str | int]:
+def versions() -> dict[str, object]:
     ours = {"method": METHOD_VERSION, "code": code_version(), "python": platform.python_version()}
     return {name: version(name) for name in _PACKAGES} | ours
 

@@ -125,7 +125,7 @@ class Run:
                 "provenance": self._provenance(cohort, workers),
             }
             (home() / "staging").mkdir(exist_ok=True)
-            with TemporaryDirectory(dir=home() / "staging") as staged:
+            with TemporaryDirectory(prefix="slicewise-", dir=home() / "staging") as staged:
                 write_outputs(outcome, Path(staged), extra)
                 (Path(staged) / LOG).write_bytes(log.take())
                 return self.results.add(Path(staged), digests, genes)

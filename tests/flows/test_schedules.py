@@ -1,0 +1,115 @@
+"""A real Prefect server fires the schedules."""
+
+import html
+import shutil
+from pathlib import Path
+
+import httpx
+import pytest
+
+from tests.flows.lab import ENTRY, family, free_port, listening, running, wait_until, write_series
+
+pytestmark = pytest.mark.slow
+EVERY_MINUTE = "* * * * *"
+LOCAL = {"workers": 1}
+
+
+class Api:
+    def __init__(self, port):
+        self.url = f"http://127.0.0.1:{port}/api"
+
+    def is_up(self):
+        try:
+            return httpx.get(f"{self.url}/health").is_success
+        except httpx.TransportError:
+            return False
+
+    def find(self, kind, **filters):
+        return httpx.post(f"{self.url}/{kind}/filter", json=filters, timeout=120).json()
+
+    def completed(self):
+        runs = self.find("flow_runs", sort="START_TIME_ASC")
+        assert not [run for run in runs if run["state_type"] in ("FAILED", "CRASHED")]
+        return [run for run in runs if run["state_type"] == "COMPLETED"]
+
+    def stages(self, run):
+        """Task runs are recorded a little after the flow ends; publishing is the last."""
+        mine = {"id": {"any_": [run["id"]]}}
+
+        def recorded():
+            names = {task["name"] for task in self.find("task_runs", flow_runs=mine)}
+            return "publish artifacts" in names and names
+
+        return wait_until(recorded)
+
+
+def start_server(lab):
+    api = Api(port := free_port())
+    server = lab.start("prefect", "server", "start", "--host", "127.0.0.1", "--port", port)
+    wait_until(api.is_up, server)
+    lab.env["PREFECT_API_URL"] = api.url
+    return api
+
+
+def test_a_schedule_reuses_unchanged_work_and_notices_a_changed_input(lab, tmp_path_factory):
+    api = start_server(lab)
+    lab.write_catalog(cluster=LOCAL, datasets={"liver": ENTRY | {"schedule": EVERY_MINUTE}})
+    serve = lab.start("slicewise", "serve")
+    history = lab.folder / "results/liver/history"
+
+    wait_until(api.completed, serve)
+    computed = lab.computed()
+    wait_until(lambda: len(api.completed()) >= 2, serve)
+    first, second = api.completed()[:2]
+    assert first["auto_scheduled"]
+    assert {"ingest", "preprocess", "columns", "evaluation", "write results"} <= api.stages(first)
+    assert api.stages(second) == {"check inputs", "reuse results", "publish artifacts"}
+    assert lab.computed() == computed
+    assert len(list(history.iterdir())) == 1
+    artifacts = {artifact["key"]: artifact["data"] for artifact in api.find("artifacts")}
+    for key in ("liver-genes", "liver-summary"):
+        assert "<script>" not in artifacts[key]
+        assert "<script>" in html.unescape(artifacts[key])
+
+    write_series(reissue := tmp_path_factory.mktemp("reissue"), planted=("g0", "g7"))
+    (reissue / "series.tsv").replace(lab.folder / "series.tsv")
+    wait_until(lambda: len(list(history.iterdir())) == 2, serve)
+    wait_until(lambda: "gained" in serve.printed.read_text(), serve)
+    changes = lab.summary("results/liver")["changes"]
+    assert changes["changed"] == ["inputs"]
+    assert "g7" in [gene["probe"] for gene in changes["gained"]]
+    assert "<script>" in [gene["probe"] for gene in changes["lost"]]
+    assert len(lab.computed()) > len(computed)
+
+
+def test_serve_starts_a_server_and_stops_all_in_the_middle_of_a_run(lab):
+    api = Api(port := free_port())
+    lab.write_catalog(cluster=LOCAL, schedule=EVERY_MINUTE, datasets={"liver": ENTRY})
+    lab.hold("permutations")
+    serve = lab.start("slicewise", "serve", "--port", port)
+    lab.held_worker(serve)
+    processes = family(serve)
+    assert listening(processes) == {"127.0.0.1"}
+    assert "<html" in httpx.get(f"http://127.0.0.1:{port}/", follow_redirects=True).text
+    serve.terminate()
+    lab.finish(serve)
+    wait_until(lambda: not running(processes))
+    lab.release()
+
+    serve = lab.start("slicewise", "serve", "--port", port)
+    wait_until(api.is_up, serve)
+    wait_until((lab.folder / "results/liver/summary.json").exists, serve)
+    assert len(lab.computed()) == len(set(lab.computed()))
+
+
+def test_the_deployments_of_prefect_yaml_run_in_a_work_pool(lab):
+    api = start_server(lab)
+    lab.write_catalog(cluster=LOCAL, datasets={"liver": ENTRY})
+    shutil.copy(Path(__file__).parents[2] / "prefect.yaml", lab.folder)
+    catalog = {"SLICEWISE_CATALOG": str(lab.folder / "data_catalog.yaml")}
+    lab.finish(lab.start("prefect", "work-pool", "create", "slicewise", "--type", "process"))
+    lab.finish(lab.start("prefect", "--no-prompt", "deploy", "--all", env=catalog))
+    lab.finish(lab.start("prefect", "deployment", "run", "slicewise-reanalyse-many/weekly"))
+    worker = lab.start("prefect", "worker", "start", "--pool", "slicewise")
+    wait_until(lambda: len(api.completed()) >= 2, worker)  # the flow, and its one series
+    assert lab.summary("results/liver")["verdict"] == "signal"

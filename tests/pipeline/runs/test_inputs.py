@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from pipeline.cache.layout import Store
+from pipeline.errors import InputError
+from pipeline.ingest.load import fingerprint
+from pipeline.ingest.source import Source
+from pipeline.runs import inputs
+from tests.flows.lab import write_series
+
+
+@pytest.fixture
+def source(tmp_path):
+    write_series(tmp_path, n_probes=10)
+    return Source(location="series.tsv", samples="samples.tsv").relative_to(tmp_path)
+
+
+def test_a_series_is_parsed_once_unless_its_store_is_damaged(source, tmp_path, monkeypatch):
+    parsed, load = [], inputs.load_series
+    monkeypatch.setattr(inputs, "load_series", lambda source: parsed.append(1) or load(source))
+
+    def read():
+        return inputs.stored_series(source, fingerprint(source), Store.at(str(tmp_path))).expression
+
+    values = read()
+    np.testing.assert_array_equal(read(), values)
+    assert len(parsed) == 1
+    next(tmp_path.glob("series/*/*/expression/c/0/0")).unlink()
+    np.testing.assert_array_equal(read(), values)
+    np.testing.assert_array_equal(read(), values)
+    assert len(parsed) == 2
+
+
+def test_a_file_that_changes_while_it_is_read_is_not_stored(source, tmp_path):
+    digest = fingerprint(source)
+    write_series(tmp_path, n_probes=11)
+    with pytest.raises(InputError, match="changed while"):
+        inputs.stored_series(source, digest, Store.at(None))
