@@ -10,7 +10,7 @@ import subprocess
 
 import pytest
 
-from tests.flows.lab import findings, listening, running, wait_until
+from tests.flows.lab import findings, running, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -79,7 +79,8 @@ def test_slurm_jobs_do_the_work_and_a_cancelled_one_is_replaced(lab, slurm, undi
     lab.hold("permutations")
     run = lab.start_run("--out", "out")
     worker = lab.held_worker(run)
-    assert listening([worker, worker.parent()]) == {"127.0.0.1"}
+    listeners = ask(lab, "ss", "--no-header", "-ltn", "not ( sport 6817 or sport 6818 )")[3::5]
+    assert {address.split(":")[0] for address in listeners} == {"127.0.0.1"}  # all but Slurm's
     (job,) = jobs(lab)
     ask(lab, "scancel", job)
     wait_until(lambda: not running([worker]))
