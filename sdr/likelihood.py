@@ -5,7 +5,7 @@ import numpy as np
 from sdr.blocks import Array
 
 # A slice's covariance is shrunk as if it had this many more samples with the pooled covariance.
-_POOLED_SAMPLES = 4.0
+_POOLED_SAMPLES = 1.0
 _JITTER = 1e-6
 
 

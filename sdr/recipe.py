@@ -1,6 +1,6 @@
 """Which stage follows which. The estimators, the flow and every held-out fold come through here."""
 
-from sdr import paper_recipe
+from sdr import auto_recipe, paper_recipe
 from sdr.blocks import Array, BlockMap, serial_map
 from sdr.column_lasso import ColumnFits, fit_columns
 from sdr.response import Response
@@ -10,7 +10,7 @@ from sdr.standardize import standardize
 
 __all__ = ["ColumnFits", "fit", "fit_columns", "reduce", "refit"]
 
-_RECIPES = {"auto": paper_recipe, "paper": paper_recipe}
+_RECIPES = {"auto": auto_recipe, "paper": paper_recipe}
 
 
 def fit(X: Array, response: Response, settings: Settings, map_blocks: BlockMap = serial_map) -> Fit:

@@ -1,0 +1,172 @@
+"""The default recipe after the column lassos. docs/method.md explains it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from sdr import paper_recipe
+from sdr.blocks import Array
+from sdr.column_lasso import ColumnFits
+from sdr.folds import assign_folds
+from sdr.forward_gain import deviance
+from sdr.forward_selection import forward_selection
+from sdr.likelihood import SliceMoments
+from sdr.likelihood_search import add_direction, search
+from sdr.mean_direction import MeanDirections, mean_directions
+from sdr.pae import pae_curve
+from sdr.pool import Pool
+from sdr.response import Response
+from sdr.results import Fit, Selection
+from sdr.settings import Settings
+from sdr.sparse_likelihood import EMPTY, SparseLikelihood, chance_level
+from sdr.standardize import Standardized
+from sdr.tuning import N_FOLDS
+
+_N_PAIRS = 10  # from the screen, that start the search
+_START_SIZE = 4  # a selected column's largest entries that start it too
+_MEAN_LEVEL = 0.01  # at which the mean direction must add to a sparse model, to be kept
+_SPREAD_LEVEL = 1e-3  # at which a direction counts as acting beyond the mean
+
+
+@dataclass(frozen=True)
+class _Found:
+    directions: Array  # (d, n_features), on the standardized scale
+    scores: Array  # (d, n_samples); those of mean directions are cross-fitted
+    worth: float = 0.0  # of the directions that the search added
+
+    def joined(self, other: "_Found") -> "_Found":
+        directions = np.vstack([self.directions, other.directions])
+        return _Found(directions, np.vstack([self.scores, other.scores]), self.worth + other.worth)
+
+
+def reduce(response: Response, settings: Settings, fits: ColumnFits) -> Fit:
+    """Forward selection. The selected columns and the screen's best pairs start the search."""
+    if set(settings.pool) == {"tm"}:
+        return paper_recipe.reduce(response, settings, fits)
+    pool = Pool(fits.data.XT.T, response, settings)
+    # Third moments are on another scale, so their columns are selected among themselves.
+    third = fits.indices >= pool.ranges.get("tm", range(len(pool), 0)).start
+    lower, higher = (
+        rows[forward_selection(fits.coefficients[rows], settings.max_columns)]
+        for rows in (np.flatnonzero(~third), np.flatnonzero(third))
+    )
+    starts = []
+    for row in lower:
+        column = fits.coefficients[[row]]
+        starts.append(column.indices[np.argsort(-np.abs(column.data))[:_START_SIZE]])
+    if fits.screen is not None:
+        gains, partners = fits.screen.gains, fits.screen.partners
+        best = np.argsort(-gains, kind="stable")[:_N_PAIRS]
+        starts += [np.array([j, partners[j]]) for j in best if gains[j] > 0]
+    selection = Selection(
+        tuple(pool.column(fits.indices[row]) for row in [*lower, *higher]),
+        tuple(sorted({tuple(sorted(start.tolist())) for start in starts})),
+    )
+    return refit(fits.data, response, settings, selection)
+
+
+def refit(data: Standardized, response: Response, settings: Settings, selection: Selection) -> Fit:
+    if set(settings.pool) == {"tm"}:
+        return paper_recipe.refit(data, response, settings, selection)
+    XT, slices = data.XT, response.slices(settings.n_slices)
+    rng = np.random.default_rng([settings.seed, 1])
+    folds = assign_folds(response, N_FOLDS, rng)
+    mean = MeanDirections.none(XT)
+    if {"sir", "dr"} & set(settings.pool) and folds.any():
+        mean = mean_directions(XT, response, folds)
+    found = _Found(mean.directions, mean.scores)
+    if {"save", "dr"} & set(settings.pool) and slices.any():
+        found = _with_second_moments(XT, slices, found, selection)
+    degree = 3 if "tm" in settings.pool else 2
+    if degree == 3:
+        found = _with_third_moments(data, response, settings, found, selection)
+    if settings.n_components is not None:
+        found = _resized(XT, slices, found, selection, settings.n_components, degree)
+
+    components = data.components(found.directions)
+    # The scores follow their directions into the caller's sign and scale.
+    factors = np.einsum("ij,ij->i", components * data.scale, found.directions)
+    factors /= np.einsum("ij,ij->i", found.directions, found.directions)
+    beyond_mean, beyond_gain = _beyond_mean(found.scores, slices, degree)
+    pool = Pool(XT.T, response, settings)
+    importance = np.abs(components * data.scale).sum(axis=0) * bool(selection.columns)
+    return Fit(
+        components=components,
+        center=data.center,
+        selection=selection,
+        training_scores=found.scores.T * factors,
+        pae_curve=pae_curve(XT, pool.responses_of(selection.columns), importance, rng),
+        statistic=mean.gain + found.worth,
+        statistic_beyond_mean=beyond_gain,
+        beyond_mean=beyond_mean,
+        notes=pool.notes,
+    )
+
+
+def _with_second_moments(XT: Array, slices: Array, mean: _Found, selection: Selection) -> _Found:
+    def beside(fixed: Array) -> _Found:
+        likelihood = SparseLikelihood(XT, slices, fixed)
+        model = search(likelihood, selection.starts)
+        directions = likelihood.vectors(model.directions)
+        return _Found(directions, directions @ XT, model.worth)
+
+    added = beside(mean.scores)
+    if not len(added.scores) or not len(mean.scores):
+        return mean.joined(added)
+    # The mean direction may be a blurred view of what the likelihood describes in a few features.
+    alone = beside(mean.scores[:0])
+    both = SliceMoments(np.vstack([alone.scores, mean.scores]), slices).likelihood_ratio()
+    gain = both - SliceMoments(alone.scores, slices).likelihood_ratio()
+    orders = len(alone.scores) + 1 + np.arange(len(mean.scores))
+    needless = gain < chdtri(slices.max() * (orders + 1).sum(), _MEAN_LEVEL)
+    return (
+        replace(alone, worth=added.worth) if needless and len(alone.scores) else mean.joined(added)
+    )
+
+
+def _with_third_moments(
+    data: Standardized, response: Response, settings: Settings, found: _Found, selection: Selection
+) -> _Found:
+    """A normal likelihood is blind to skewness, so these directions come from the paper's refit."""
+    slices = response.slices(settings.n_slices)
+    columns = Selection(tuple(column for column in selection.columns if column.pool == "tm"))
+    fit = paper_recipe.refit(data, response, replace(settings, n_components=None), columns)
+    for direction, scores in zip(fit.components * data.scale, fit.training_scores.T, strict=True):
+        size, order = min(np.count_nonzero(direction), 2), len(found.scores) + 1
+        n_terms = slices.max() * (order + 1) * (order + 2) // 2
+        worth = deviance(found.scores, slices, 3) - chance_level(len(data.XT), (size,), n_terms)
+        worth -= deviance(np.vstack([found.scores, scores]), slices, 3)
+        if worth > 0:
+            found = found.joined(_Found(direction[None], scores[None], worth))
+    return found
+
+
+def _resized(
+    XT: Array, slices: Array, found: _Found, selection: Selection, dimension: int, degree: int
+) -> _Found:
+    """Drop the directions that matter least, or add the best that had not earned a place."""
+    while (d := len(found.scores)) > dimension:
+        left = [deviance(np.delete(found.scores, r, axis=0), slices, degree) for r in range(d)]
+        kept = np.arange(d) != np.argmin(left)
+        found = _Found(found.directions[kept], found.scores[kept], found.worth)
+    while len(found.scores) < min(dimension, len(XT)):
+        likelihood = SparseLikelihood(XT, slices, found.scores)
+        models = add_direction(likelihood, EMPTY, selection.starts)
+        if not models:
+            break
+        direction = likelihood.vectors(models[0].directions)
+        found = found.joined(_Found(direction, direction @ XT))
+    return found
+
+
+def _beyond_mean(scores: Array, slices: Array, degree: int) -> tuple[Array, float]:
+    """Which directions need their powers to predict the slices, and what those gain together."""
+    d, full = len(scores), deviance(scores, slices, degree)
+    flags = np.zeros(d, dtype=bool)
+    for r in range(d):
+        gain = deviance(np.delete(scores, r, axis=0), slices, degree, scores[[r]]) - full
+        flags[r] = gain > chdtri(max(slices.max(), 1) * d * (degree - 1), _SPREAD_LEVEL)
+    if not flags.any():
+        return flags, 0.0
+    return flags, deviance(scores[~flags], slices, degree, scores[flags]) - full

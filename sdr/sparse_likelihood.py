@@ -1,0 +1,151 @@
+"""Sparse directions under the inverse-regression likelihood: their fit, price and neighbours."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import chdtri
+
+from sdr.blocks import Array
+from sdr.likelihood import SliceMoments, pooling_weights
+
+ALPHA = 0.2
+
+Direction = dict[int, float]  # feature -> loading
+
+
+@dataclass(frozen=True)
+class Model:
+    directions: tuple[Direction, ...]
+    ratio: float  # twice the log-likelihood over that of the fixed scores alone
+    price: float
+
+    @property
+    def worth(self) -> float:
+        return self.ratio - self.price
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.directions))
+
+
+EMPTY = Model((), 0.0, 0.0)
+
+
+@lru_cache(maxsize=4096)
+def chance_level(n_features: int, sizes: tuple[int, ...], n_parameters: int) -> float:
+    """The likelihood ratio that the best of all choices of features reaches by chance.
+
+    It is the chi-squared quantile with Bonferroni's correction for the number of choices.
+    """
+    log_choices = sum(math.log(math.comb(n_features, size)) for size in sizes)
+    return float(chdtri(n_parameters, ALPHA * math.exp(-min(log_choices, 690.0))))
+
+
+class SparseLikelihood:
+    """The likelihood of sparse directions of ``XT``, beside the ``fixed`` scores (n_fixed, n)."""
+
+    def __init__(self, XT: Array, slices: Array, fixed: Array) -> None:
+        self.XT, self.slices, self.fixed = XT, slices, fixed
+        self._counts = np.bincount(slices).astype(np.float64)
+        self._weights = np.concatenate([[1.0], -self._counts / len(slices)])
+        self._base = SliceMoments(fixed, slices).likelihood_ratio()
+        self._known: dict[frozenset[frozenset[int]], Model] = {}
+
+    def scores(self, directions: tuple[Direction, ...]) -> Array:
+        """(n_fixed + len(directions), n_samples)"""
+        rows = [np.array(list(one.values())) @ self.XT[list(one)] for one in directions]
+        return np.vstack([self.fixed, *rows])
+
+    def vectors(self, directions: tuple[Direction, ...]) -> Array:
+        """(len(directions), n_features)"""
+        vectors = np.zeros((len(directions), len(self.XT)))
+        for vector, one in zip(vectors, directions, strict=True):
+            vector[list(one)] = list(one.values())
+        return vectors
+
+    def fit(self, directions: tuple[Direction, ...]) -> Model:
+        """Maximise over the loadings, starting from those given."""
+        from sdr.likelihood_kernels import maximise
+
+        if not directions:
+            return EMPTY
+        key = frozenset(map(frozenset, directions))
+        if len(key) == len(directions) and key in self._known:
+            return self._known[key]
+        features = sorted(set().union(*directions))
+        n_fixed = len(self.fixed)
+        place = {j: n_fixed + k for k, j in enumerate(features)}
+        moments = SliceMoments(np.vstack([self.fixed, self.XT[features]]), self.slices)
+        rows = np.array([n_fixed + r for r, one in enumerate(directions) for _ in one])
+        columns = np.array([place[j] for one in directions for j in one])
+        B = np.zeros((n_fixed + len(directions), n_fixed + len(features)))
+        B[:n_fixed, :n_fixed] = np.eye(n_fixed)
+        B[rows, columns] = [value for one in directions for value in one.values()]
+        B /= np.maximum(np.linalg.norm(B, axis=1, keepdims=True), 1e-300)
+        matrices = np.concatenate([moments.total[None], moments.covariances])
+        ratio = len(self.slices) * maximise(matrices, self._weights, B, rows, columns) - self._base
+        fitted = tuple(
+            {j: float(B[n_fixed + r, place[j]]) for j in one} for r, one in enumerate(directions)
+        )
+        model = Model(fitted, ratio, self.price(tuple(map(len, directions))))
+        if len(key) == len(directions):
+            self._known[key] = model
+        return model
+
+    def price(self, sizes: tuple[int, ...]) -> float:
+        """The likelihood ratio that chance gives directions with these numbers of features."""
+        # The r-th score has a mean, a variance and r - 1 covariances in each slice.
+        orders = range(len(self.fixed) + 1, len(self.fixed) + len(sizes) + 1)
+        moments = (len(self._counts) - 1) * sum(order + 1 for order in orders)
+        return chance_level(len(self.XT), sizes, moments + sum(sizes) - len(sizes))
+
+    def seed(self, features: tuple[int, ...]) -> Direction:
+        """The combination of ``features`` whose spread or mean differs most between the slices."""
+        moments = SliceMoments(self.XT[list(features)], self.slices)
+        whitening = np.linalg.inv(np.linalg.cholesky(moments.total))
+        vectors = np.linalg.eigh(whitening @ moments.covariances @ whitening.T)[1]
+        trials = np.concatenate(vectors.transpose(0, 2, 1)) @ whitening
+        variances = np.einsum("ti,hij,tj->th", trials, moments.covariances, trials)
+        best = trials[(np.log(variances) @ self._counts).argmin()]
+        return dict(zip(features, best.tolist(), strict=True))
+
+    def entry_gains(self, directions: tuple[Direction, ...]) -> Array:
+        """(len(directions), n_features) score statistics for adding a feature to a direction."""
+        Z = self.scores(directions)
+        moments = SliceMoments(Z, self.slices)
+        mixing = pooling_weights(self._counts)[:, None, None]
+        precisions = np.linalg.inv(moments.covariances)
+        shared = (-self._weights[1:, None, None] * mixing * precisions).sum(axis=0)
+        precisions = (1.0 - mixing) * precisions + shared
+        # The gradient in a new loading is the feature's inner product with these residuals.
+        U = np.linalg.solve(moments.total, Z - Z.mean(axis=1, keepdims=True))
+        U -= np.einsum("nij,jn->in", precisions[self.slices], moments.deviations)
+        gains = np.zeros((len(directions), len(self.XT)))
+        for r, (one, u) in enumerate(zip(directions, U[len(self.fixed) :], strict=True)):
+            known = np.vstack([self.XT[list(one)], np.delete(Z, len(self.fixed) + r, axis=0)])
+            products = self.XT @ np.column_stack([u, np.linalg.qr(known.T)[0]])
+            left = 1.0 - np.einsum("ij,ij->i", products[:, 1:], products[:, 1:]) / len(u)
+            gains[r] = products[:, 0] ** 2 / (max(u @ u, 1e-12) * np.maximum(left, 1e-3))
+            gains[r, left < 1e-3] = 0.0
+        return gains
+
+    def direction_gains(self, directions: tuple[Direction, ...]) -> Array:
+        """(n_features,) the likelihood ratio of each feature as a further direction by itself."""
+        Z = np.vstack([np.ones(len(self.slices)), self.scores(directions)])
+
+        def unexplained(samples: Array) -> Array:
+            basis = np.linalg.qr(Z.T * samples[:, None])[0] * samples[:, None]
+            products = self.XT @ basis
+            squares = np.einsum("ij,ij,j->i", self.XT, self.XT, samples)
+            return np.maximum(squares - np.einsum("ij,ij->i", products, products), 0.0)
+
+        inside = (self.slices == np.arange(len(self._counts))[:, None]).astype(np.float64)
+        total = unexplained(np.ones(len(self.slices))) / len(self.slices)
+        within = np.array([unexplained(samples) for samples in inside])
+        pooled = within.sum(axis=0) / len(self.slices)
+        within /= self._counts[:, None]
+        within += pooling_weights(self._counts)[:, None] * (pooled - within)
+        gains = len(self.slices) * np.log(total + 1e-6) - self._counts @ np.log(within + 1e-6)
+        return np.where(total > 1e-3, gains, -np.inf)
