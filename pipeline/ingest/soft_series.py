@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice, repeat
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,17 +103,16 @@ def _read_sample_table(sample: Entity, file: InputFile, values: Values) -> list[
     if "VALUE" not in headings:
         raise InputError(f"In {file.name}, {sample.name} has no VALUE among {listing(headings)}.")
     key, at = headings.index("ID_REF") if "ID_REF" in headings else 0, headings.index("VALUE")
-    last = max(key, at)
-    probes, cells, lines = [], [], []
-    for number, text in sample.rows:
-        row = (text + "\t" * last).split("\t", last + 1)  # empty cells at the end may be left out
-        probes.append(row[key])
-        cells.append(row[at])
-        lines.append(number)
-        if len(probes) > limits.PROBES:
-            limits.check_shape(file.name, 1, len(probes))
-    values.add_column(lines, cells)
-    return probes
+    rows = list(islice(sample.rows, limits.PROBES + 1))
+    limits.check_shape(file.name, 1, len(rows))
+    lines, texts = list(map(itemgetter(0), rows)), list(map(itemgetter(1), rows))
+    width = len(headings)
+    if set(map(str.count, texts, repeat("\t"))) == {width - 1}:
+        cells = "\t".join(texts).split("\t")
+    else:  # empty cells at the end of a row may be left out
+        cells = [cell for text in texts for cell in (text + "\t" * width).split("\t")[:width]]
+    values.add_column(lines, cells[at::width])
+    return cells[key::width]
 
 
 def _assemble(platform: _Platform, series: Entity, file: InputFile) -> Series:

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import chain, compress
 from pathlib import Path
 from typing import IO
 
@@ -61,6 +62,9 @@ class InputFile:
 
     def lines(self) -> Iterator[Line]:
         """The lines that are not blank. A carriage return within one becomes a space."""
+        return chain.from_iterable(self._blocks())
+
+    def _blocks(self) -> Iterator[list[Line]]:
         with unpacked(self.path, self.name) as stream:
             encoding = self._encoding(stream.peek())
             errors = "surrogateescape" if encoding == "utf-8" else "strict"
@@ -90,7 +94,7 @@ class InputFile:
             return "utf-8"
         return self.encoding or "utf-8"
 
-    def _split(self, text: IO[str]) -> Iterator[Line]:
+    def _split(self, text: IO[str]) -> Iterator[list[Line]]:
         chunk = text.read(_CHUNK).removeprefix("\ufeff")
         newline = _newline(chunk)
         number, unfinished = 1, []
@@ -106,10 +110,10 @@ class InputFile:
                 )
             if last >= 0:
                 block, unfinished = "".join(unfinished), [chunk[last + 1 :]]
-                yield from self._block(block, newline, number)
+                yield self._block(block, newline, number)
                 number += block.count(newline)
             chunk = text.read(_CHUNK)
-        yield from self._block("".join(unfinished).rstrip("\x1a"), newline, number)
+        yield self._block("".join(unfinished).rstrip("\x1a"), newline, number)
 
     def _block(self, block: str, newline: str, first: int) -> list[Line]:
         if block.isspace():
@@ -122,8 +126,9 @@ class InputFile:
             )
         other = "\r" if newline == "\n" else "\n"
         if other in block:
-            block = re.sub(r"\r+\n", newline, block).replace(other, " ")
-        return [line for line in enumerate(block.split(newline), first) if line[1].strip()]
+            block = block.replace("\r\n", newline).replace(other, " ")
+        texts = block.split(newline)
+        return list(compress(enumerate(texts, first), map(str.strip, texts)))
 
 
 def _newline(start: str) -> str:

@@ -4,7 +4,6 @@ import math
 import re
 from array import array
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -19,7 +18,6 @@ Mark = Literal["point", "comma"]
 MISSING = frozenset(
     ("", "null", "na", "n/a", "nan", "-nan", "<na>", "none", "-", "--", "---", ".")
 ).union(SPREADSHEET_ERRORS)
-_AS_NAN = dict.fromkeys(("", "null", "NULL", "NA"), "nan")
 _BLOCK_CELLS = 10_000
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _GROUPED = {
@@ -40,6 +38,21 @@ def parse(cell: str, mark: Mark) -> float | None:
     if mark == "comma":
         return None if "." in text else number(text.replace(",", "."))
     return number(text)
+
+
+def _parse_quickly(text: str, mark: Mark | None) -> NDArray[np.float64] | None:
+    """Cells joined by tabs. None unless all are plain numbers or the usual words for missing."""
+    if mark == "comma":
+        if "." in text:
+            return None
+        text = text.replace(",", ".")
+    text = f"\t{text}\t".replace("null", "nan").replace("NULL", "nan").replace("NA", "nan")
+    if "\t\t" in text:  # twice, as neighbouring empty cells share a tab
+        text = text.replace("\t\t", "\tnan\t").replace("\t\t", "\tnan\t")
+    try:
+        return np.loadtxt([text[1:-1]], delimiter="\t", comments=None, ndmin=1)
+    except ValueError:
+        return None
 
 
 def is_value(cell: str) -> bool:
@@ -104,13 +117,8 @@ class Values:
         cells, text = self._cells, "\t".join(self._cells)
         if self._mark is None and ("." in text or "," in text):
             self._mark = decimal_mark(cells, self._delimiter) or self._ask_for_mark()
-        block = None
-        # float() would read 1_0 as ten, and a point among decimal commas as a decimal point.
-        if "_" not in text and not (self._mark == "comma" and "." in text):
-            plain = [cell.replace(",", ".") for cell in cells] if self._mark == "comma" else cells
-            with suppress(ValueError):
-                block = np.fromiter(map(float, map(_AS_NAN.get, plain, plain)), float, len(plain))
-        if block is None:
+        block = _parse_quickly(text, self._mark) if cells else None
+        if block is None or len(block) != len(cells):
             block = np.fromiter(map(self._parse_slowly, range(len(cells))), float, len(cells))
         self._numbers.frombytes(block.tobytes())
         self._cells, self._lines = [], []
