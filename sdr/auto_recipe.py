@@ -12,7 +12,7 @@ from sdr.folds import assign_folds
 from sdr.forward_gain import deviance
 from sdr.forward_selection import forward_selection
 from sdr.likelihood import SliceMoments
-from sdr.likelihood_search import add_direction, search
+from sdr.likelihood_search import candidates, search
 from sdr.mean_direction import MeanDirections, mean_directions
 from sdr.pae import pae_curve
 from sdr.pool import Pool
@@ -23,9 +23,9 @@ from sdr.sparse_likelihood import EMPTY, SparseLikelihood, chance_level
 from sdr.standardize import Standardized
 from sdr.tuning import N_FOLDS
 
-_N_PAIRS = 10  # from the screen, that start the search
+_N_PAIRS = (10, 200)  # the screen's pairs that start the search: one per 50 features, within these
 _START_SIZE = 4  # a selected column's largest entries that start it too
-_MEAN_LEVEL = 0.01  # at which the mean direction must add to a sparse model, to be kept
+_MEAN_LEVEL = 0.05  # at which the mean direction must add to a sparse model, to be kept
 _SPREAD_LEVEL = 1e-3  # at which a direction counts as acting beyond the mean
 
 
@@ -57,7 +57,7 @@ def reduce(response: Response, settings: Settings, fits: ColumnFits) -> Fit:
         starts.append(column.indices[np.argsort(-np.abs(column.data))[:_START_SIZE]])
     if fits.screen is not None:
         gains, partners = fits.screen.gains, fits.screen.partners
-        best = np.argsort(-gains, kind="stable")[:_N_PAIRS]
+        best = np.argsort(-gains, kind="stable")[: np.clip(len(gains) // 50, *_N_PAIRS)]
         starts += [np.array([j, partners[j]]) for j in best if gains[j] > 0]
     selection = Selection(
         tuple(pool.column(fits.indices[row]) for row in [*lower, *higher]),
@@ -107,9 +107,9 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
 def _with_second_moments(XT: Array, slices: Array, mean: _Found, selection: Selection) -> _Found:
     def beside(fixed: Array) -> _Found:
         likelihood = SparseLikelihood(XT, slices, fixed)
-        model = search(likelihood, selection.starts)
+        model, earned = search(likelihood, selection.starts)
         directions = likelihood.vectors(model.directions)
-        return _Found(directions, directions @ XT, model.worth)
+        return _Found(directions, directions @ XT, earned)
 
     added = beside(mean.scores)
     if not len(added.scores) or not len(mean.scores):
@@ -152,7 +152,8 @@ def _resized(
         found = _Found(found.directions[kept], found.scores[kept], found.worth)
     while len(found.scores) < min(dimension, len(XT)):
         likelihood = SparseLikelihood(XT, slices, found.scores)
-        models = add_direction(likelihood, EMPTY, selection.starts)
+        models = candidates(likelihood, EMPTY, selection.starts)
+        models = [model for model in models if len(model.directions) == 1]
         if not models:
             break
         direction = likelihood.vectors(models[0].directions)

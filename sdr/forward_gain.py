@@ -4,33 +4,27 @@ The inverse-regression likelihood rewards any difference between the slices, als
 improve a prediction, and trusts normality. This likelihood does neither.
 """
 
-import warnings
+from itertools import combinations_with_replacement
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
-from sklearn.preprocessing import PolynomialFeatures
 
 from sdr.blocks import Array
 
-_WEAK_PENALTY = 30.0  # scikit-learn's C: just enough to keep separated slices finite
+RIDGE = 0.03  # just enough to keep the fit to separated slices finite
 
 
 def deviance(scores: Array, slices: Array, degree: int = 2, linear: Array | None = None) -> float:
-    """Of a polynomial in ``scores`` (k, n_samples), plus a linear term for each row of ``linear``."""
-    terms = np.zeros((len(slices), 0)) if linear is None else _unit(linear.T)
-    if len(scores):
-        powers = PolynomialFeatures(degree, include_bias=False).fit_transform(_unit(scores.T))
-        terms = np.hstack([terms, powers])
-    if not terms.shape[1] or not slices.any():
-        counts = np.bincount(slices)
-        return float(-2.0 * counts @ np.log(counts / len(slices)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the deviance is then an upper bound
-        model = LogisticRegression(C=_WEAK_PENALTY, solver="newton-cholesky").fit(terms, slices)
-    chances = model.predict_proba(terms)[np.arange(len(slices)), slices]
-    return float(-2.0 * np.log(np.maximum(chances, 1e-12)).sum())
+    """Of a polynomial in the rows of ``scores``, plus a linear term for each row of ``linear``."""
+    from sdr.forward_gain_kernels import logistic_deviance
+
+    scores = _unit(scores)
+    terms = [np.ones(len(slices)), *(() if linear is None else _unit(linear))]
+    for order in range(1, degree + 1):
+        for factors in combinations_with_replacement(range(len(scores)), order):
+            terms.append(scores[list(factors)].prod(axis=0))
+    return float(logistic_deviance(np.array(terms), slices, RIDGE))
 
 
-def _unit(columns: Array) -> Array:
-    return (columns - columns.mean(axis=0)) / np.maximum(columns.std(axis=0), 1e-12)
+def _unit(rows: Array) -> Array:
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    return rows / np.sqrt((rows**2).mean(axis=1, keepdims=True) + 1e-24)

@@ -10,47 +10,57 @@ from sdr.sparse_likelihood import EMPTY, Direction, Model, SparseLikelihood
 
 _N_SINGLES = 4  # features that start a direction by themselves, beside the given starts
 _N_GROWN = 5  # starts that are grown
+_N_SPLIT = 20  # pairs that are also tried as two directions
 _N_TRIED = 3  # additions that are fitted exactly at each step
 _PATIENCE = 2  # additions in a row that may lose before the growth ends
 _MAX_SIZE = 30  # loadings in all directions together
 _MAX_DIRECTIONS = 5
-_FORWARD_SHARE = 0.8
+_SHARE = 0.4
+
+Starts = Sequence[tuple[int, ...]]
 
 
-def search(likelihood: SparseLikelihood, starts: Sequence[tuple[int, ...]]) -> Model:
-    """Add directions for as long as each earns its place.
+def search(likelihood: SparseLikelihood, starts: Starts) -> tuple[Model, float]:
+    """Add directions for as long as they earn their place. Also returns by how much they did.
 
-    It must raise the likelihood by more than its price, and lower the deviance of a logistic
-    regression on the scores by most of that price too.
+    A step's gain is the mean of two likelihood ratios: the inverse regression's and a logistic
+    regression's. It must exceed the step's price, and each must pay a share of that alone.
     """
-    model = EMPTY
+    model, earned = EMPTY, 0.0
     current = deviance(likelihood.fixed, likelihood.slices)
     while len(model.directions) < _MAX_DIRECTIONS:
         cheapest = likelihood.price((*map(len, model.directions), 1)) - model.price
-        if current < _FORWARD_SHARE * cheapest:
+        if current < _SHARE * cheapest:
             break  # the slices are told apart already
-        for larger in add_direction(likelihood, model, starts):
-            if larger.worth <= model.worth:
-                return model
+        best, highest, lowest = model, 0.0, current
+        for larger in candidates(likelihood, model, starts):
+            price, inverse = max(larger.price - model.price, cheapest), larger.ratio - model.ratio
+            needed = max(2.0 * (price + highest) - inverse, _SHARE * price)
+            if needed >= current or inverse < _SHARE * price:
+                continue
             reached = deviance(likelihood.scores(larger.directions), likelihood.slices)
-            if current - reached > _FORWARD_SHARE * max(larger.price - model.price, cheapest):
-                model, current = larger, reached
-                break
-        else:
+            if current - reached > needed:
+                best, highest, lowest = larger, (inverse + current - reached) / 2 - price, reached
+        if best is model:
             break
-    return model
+        model, earned, current = best, earned + highest, lowest
+    return model, earned
 
 
-def add_direction(
-    likelihood: SparseLikelihood, model: Model, starts: Sequence[tuple[int, ...]]
-) -> list[Model]:
-    """Models with one direction more, grown from the most promising starts, the best first."""
+def candidates(likelihood: SparseLikelihood, model: Model, starts: Starts) -> list[Model]:
+    """Larger models, the best first: each start as a direction, and the best of them grown.
+
+    A pair whose correlation changes sign takes two directions, so pairs also enter as such.
+    """
     singles = _largest(likelihood.direction_gains(model.directions), _N_SINGLES)
-    begun = _ranked(
-        likelihood.fit((*model.directions, likelihood.seed(start)))
+    tried = {
+        start: likelihood.fit((*model.directions, likelihood.seed(start)))
         for start in [*((j,) for j in singles), *starts]
-    )
-    return _ranked(_grow(likelihood, one) for one in begun[:_N_GROWN])
+    }
+    begun = _ranked(tried.values())
+    pairs = sorted((start for start in starts if len(start) == 2), key=lambda s: -tried[s].ratio)
+    split = [likelihood.fit((*model.directions, {i: 1.0}, {j: 1.0})) for i, j in pairs[:_N_SPLIT]]
+    return _ranked([*begun, *split, *(_grow(likelihood, one) for one in begun[:_N_GROWN])])
 
 
 def _grow(likelihood: SparseLikelihood, model: Model) -> Model:
