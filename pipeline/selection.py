@@ -24,9 +24,9 @@ _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": ope
 def select(series: Series, design: Design) -> Cohort:
     if design.response is None:
         raise InputError(f"Choose a response with --response FIELD. {response_choices(series)}")
-    field = _find_field(series, design.response)
-    rows = np.flatnonzero(_passes_filters(series, design))
-    texts = _extract(series, field, design.response_pattern, rows)
+    field = find_field(series, design.response)
+    rows = np.flatnonzero(passes_filters(series, design))
+    texts = extract(series, field, design.response_pattern, rows)
     present = labels.blank_missing(texts)
     warnings: list[str] = []
 
@@ -55,8 +55,8 @@ def select(series: Series, design: Design) -> Cohort:
 
     group_field, groups = None, None
     if design.group or design.group_pattern:
-        group_field = _find_field(series, design.group or "title")
-        names = labels.blank_missing(_extract(series, group_field, design.group_pattern, rows))
+        group_field = find_field(series, design.group or "title")
+        names = labels.blank_missing(extract(series, group_field, design.group_pattern, rows))
         groups = _group_codes(names, group_field, values, classes)
         if alone := [series.samples[row] for row, x in zip(rows, names, strict=True) if not x]:
             warnings.append(
@@ -64,7 +64,7 @@ def select(series: Series, design: Design) -> Cohort:
                 f"independent of all others: {listing(alone)}."
             )
     return Cohort(
-        series=_take(series, rows, warnings),
+        series=take(series, rows, warnings),
         response=Response(values, continuous=not classes, groups=groups),
         response_field=field,
         classes=tuple(classes),
@@ -82,7 +82,7 @@ def _columns(series: Series) -> dict[str, tuple[str, ...]]:
     return {"sample": series.samples} | series.fields
 
 
-def _match_field(series: Series, wanted: str) -> str | None:
+def match_field(series: Series, wanted: str) -> str | None:
     # GEOquery's users know the first channel's fields as `tissue:ch1` and `source_name_ch1`.
     short = re.sub(r"[:_. ]ch1$", "", wanted.strip(), flags=re.IGNORECASE)
     for key in (str, fold, labels.squash):
@@ -94,8 +94,8 @@ def _match_field(series: Series, wanted: str) -> str | None:
     return None
 
 
-def _find_field(series: Series, wanted: str) -> str:
-    if (name := _match_field(series, wanted)) is None:
+def find_field(series: Series, wanted: str) -> str:
+    if (name := match_field(series, wanted)) is None:
         raise InputError(
             f"There is no sample field {wanted!r}. The fields are: {listing(series.fields, 60)}. "
             + response_choices(series)
@@ -103,7 +103,7 @@ def _find_field(series: Series, wanted: str) -> str:
     return name
 
 
-def _extract(series: Series, field: str, pattern: str | None, rows: np.ndarray) -> list[str]:
+def extract(series: Series, field: str, pattern: str | None, rows: np.ndarray) -> list[str]:
     """The field's text, or the part of it that the pattern's groups capture."""
     column = _columns(series)[field]
     texts = [labels.tidy(column[row]) for row in rows]
@@ -120,7 +120,7 @@ def _extract(series: Series, field: str, pattern: str | None, rows: np.ndarray) 
     ]
 
 
-def _passes_filters(series: Series, design: Design) -> np.ndarray:
+def passes_filters(series: Series, design: Design) -> np.ndarray:
     passes = np.ones(len(series.samples), bool)
     # `tissue=liver` and `tissue=kidney` can only mean either; all other conditions must all hold.
     alternatives: dict[str, np.ndarray] = {}
@@ -153,7 +153,7 @@ def _evaluate(series: Series, condition: str) -> tuple[str, str, np.ndarray]:
     # A field's own name may hold such a sign: `age>60=yes`.
     exact = {fold(name) for name in series.fields}
     sign = next((s for s in signs[::-1] if fold(condition[: s.start()]) in exact), signs[0])
-    field = _find_field(series, condition[: sign.start()])
+    field = find_field(series, condition[: sign.start()])
     texts, wanted = _columns(series)[field], condition[sign.end() :].strip()
 
     if sign[0] in _COMPARISONS:
@@ -270,7 +270,7 @@ def _group_codes(
     return groups
 
 
-def _take(series: Series, rows: np.ndarray, warnings: Sequence[str]) -> Series:
+def take(series: Series, rows: np.ndarray, warnings: Sequence[str]) -> Series:
     whole = len(rows) == len(series.samples)
     return replace(
         series,

@@ -91,11 +91,14 @@ def _open(location: str | Path) -> tuple[Any, str]:
         return LocalFileSystem(), str(Path(location).expanduser().absolute())
     try:
         fs, root = fsspec.url_to_fs(str(location))
-    except (ImportError, ValueError) as error:
+        fs.invalidate_cache()
+        fs.exists(root)
+    except ImportError as error:
         raise InputError(
             f"Cannot open {location}: {error}. For S3, install slicewise[s3]."
         ) from error
-    fs.invalidate_cache()
+    except Exception as error:  # each file system has its own for credentials and connections
+        raise InputError(f"Cannot open {location}: {error}") from error
     return fs, root.rstrip("/")
 
 

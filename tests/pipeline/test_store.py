@@ -122,3 +122,12 @@ def test_a_store_that_is_gone_counts_as_damaged(path):
     shutil.rmtree(path)
     with pytest.raises(DamagedStoreError, match="does not exist"):
         read_series(path)
+
+
+def test_a_file_system_that_cannot_be_reached_gives_a_message(monkeypatch):
+    def refuse(*arguments):
+        raise RuntimeError("no credentials")
+
+    monkeypatch.setattr(type(fsspec.filesystem("memory")), "exists", refuse)
+    with pytest.raises(InputError, match="no credentials"):
+        write_series(SERIES, "memory://s.zarr")
