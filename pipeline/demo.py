@@ -13,9 +13,9 @@ MEAN_GENES = ("PLANTED_MEAN1", "PLANTED_MEAN2", "PLANTED_MEAN3")
 VARIANCE_GENES = ("PLANTED_VARIANCE1", "PLANTED_VARIANCE2")
 SIMULATED_TYPE = "Simulated by slicewise"  # its !Series_type, which marks any copy as simulated
 
-_FOLDER = "demo-1"  # a new name whenever the simulation changes
+_FOLDER = "demo-2"  # a new name whenever the simulation changes
 _N_SAMPLES, _N_PROBES, _N_MODULES = 200, 5000, 50
-_MEAN_SHIFT = 1.25  # in standard deviations
+_MEAN_SHIFT = 1.5  # in standard deviations
 _SPREAD_RATIO = 3.0  # of the cases' standard deviation to the controls'
 _MISSING_SHARE = 0.01
 
