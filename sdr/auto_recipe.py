@@ -46,7 +46,7 @@ def reduce(response: Response, settings: Settings, fits: ColumnFits) -> Fit:
         return paper_recipe.reduce(response, settings, fits)
     pool = Pool(fits.data.XT.T, response, settings)
     # Third moments are on another scale, so their columns are selected among themselves.
-    third = fits.indices >= pool.ranges.get("tm", range(len(pool), 0)).start
+    third = pool.is_third_moment(fits.indices)
     lower, higher = (
         rows[forward_selection(fits.coefficients[rows], settings.max_columns)]
         for rows in (np.flatnonzero(~third), np.flatnonzero(third))

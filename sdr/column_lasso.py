@@ -62,11 +62,12 @@ def fit_columns(
 
 
 def fit_block(XT: Array, block: Block) -> Arrays:
-    F = Pool(XT.T, block.response, block.settings).responses(block.indices)
+    pool = Pool(XT.T, block.response, block.settings)
+    F = pool.responses(block.indices)
     XT32 = XT.astype(np.float32)
     if block.settings.cross_validated:
         folds = assign_folds(block.response, N_FOLDS, np.random.default_rng(block.settings.seed))
-        lambdas = cross_validated_lambdas(XT, XT32, F, folds)
+        lambdas = cross_validated_lambdas(XT, XT32, F, folds, pool.is_third_moment(block.indices))
     else:
         lambdas = pivotal_lambdas(F, len(XT))
     coefficients = solve_lassos(XT, XT32, F, lambdas)

@@ -55,7 +55,9 @@ class GroupLasso:
         raise ArithmeticError("A group lasso did not meet its optimality conditions.")
 
 
-def cross_validated_group_lasso(XT: Array, F: Array, loadings: Array, folds: Array) -> Array:
+def cross_validated_group_lasso(
+    XT: Array, F: Array, loadings: Array, folds: Array, paired: bool = False
+) -> Array:
     """(n_responses, n_features) coefficients at the one-standard-error lambda."""
     whole = GroupLasso(XT, F, loadings)
     largest = whole.largest_lambda()
@@ -63,7 +65,7 @@ def cross_validated_group_lasso(XT: Array, F: Array, loadings: Array, folds: Arr
         return whole.B
     grid = lambda_grid(XT.shape[1], len(XT), _N_LAMBDAS)
     parts = [GroupLasso(XT, F, loadings, folds != k) for k in range(folds.max() + 1)]
-    curves, only = ErrorCurves(1, grid, folds), np.array([0])
+    curves, only = ErrorCurves(1, grid, folds, paired), np.array([0])
     for step, share in enumerate(grid):
         squares = np.empty((1, len(parts), 1))
         for k, part in enumerate(parts):

@@ -37,7 +37,8 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
     rng = np.random.default_rng([settings.seed, 1])
     pool = Pool(data.XT.T, response, settings)
     F = pool.responses_of(selection.columns)
-    B = adaptive_refit(data.XT, F, assign_folds(response, N_FOLDS, rng))
+    paired = any(column.pool == "tm" for column in selection.columns)
+    B = adaptive_refit(data.XT, F, assign_folds(response, N_FOLDS, rng), paired)
     curve = pae_curve(data.XT, F, np.linalg.norm(B, axis=0), rng)
     dimension = settings.n_components or (int(curve.argmin()) if curve.size else 0)
     directions = leading_directions(B, dimension)
@@ -70,20 +71,20 @@ def _select(
         doubtful = chosen[~settled[chosen]]
         if not doubtful.size:
             return fits.indices[chosen]
-        again = _reestimate(
-            fits.data.XT, pool.responses(fits.indices[doubtful]), response, settings
-        )
+        again = _reestimate(fits.data.XT, pool, fits.indices[doubtful], response, settings)
         order = np.arange(len(settled))
         order[doubtful] = len(settled) + np.arange(len(doubtful))
         columns = sparse.vstack([columns, again], format="csr")[order]
         settled[doubtful] = True
 
 
-def _reestimate(XT: Array, F: Array, response: Response, settings: Settings) -> sparse.csr_array:
+def _reestimate(
+    XT: Array, pool: Pool, indices: Array, response: Response, settings: Settings
+) -> sparse.csr_array:
     rng = np.random.default_rng([settings.seed, 2])
-    XT32 = XT.astype(np.float32)
+    XT32, F, paired = XT.astype(np.float32), pool.responses(indices), pool.is_third_moment(indices)
     draws = [
-        cross_validated_lambdas(XT, XT32, F, assign_folds(response, N_FOLDS, rng))
+        cross_validated_lambdas(XT, XT32, F, assign_folds(response, N_FOLDS, rng), paired)
         for _ in range(_REPEATS)
     ]
     return solve_lassos(XT, XT32, F, np.median(draws, axis=0))

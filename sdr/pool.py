@@ -54,6 +54,9 @@ class Pool:
         h, k = divmod(int(index) - self.ranges[name].start, self._width[name])
         return Column(name, h, tuple(self._features(name, np.array([k]))[0].tolist()))
 
+    def is_third_moment(self, indices: Array) -> Array:
+        return indices >= (self.ranges["tm"].start if "tm" in self.ranges else self._size)
+
     def responses(self, indices: Array | Sequence[int]) -> Array:
         """(len(indices), n_samples) pseudo-responses."""
         indices = np.asarray(indices, dtype=np.int64)

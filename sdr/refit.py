@@ -8,15 +8,19 @@ from sdr.group_lasso import cross_validated_group_lasso
 _RHO = 2.0  # the exponent of (16), which the paper leaves open
 
 
-def adaptive_refit(XT: Array, F: Array, folds: Array) -> Array:
+def adaptive_refit(XT: Array, F: Array, folds: Array, paired: bool = False) -> Array:
     """The selected columns as rows (len(F), n_features), with whole features set to zero."""
     B = np.zeros((len(F), len(XT)))
     if not len(F):
         return B
-    lengths = np.linalg.norm(cross_validated_group_lasso(XT, F, np.ones(len(XT)), folds), axis=0)
+    lengths = np.linalg.norm(
+        cross_validated_group_lasso(XT, F, np.ones(len(XT)), folds, paired), axis=0
+    )
     kept = np.flatnonzero(lengths)  # leaving the others out is the large K of (16)
     if kept.size:
-        B[:, kept] = cross_validated_group_lasso(XT[kept], F, lengths[kept] ** (-_RHO / 2), folds)
+        B[:, kept] = cross_validated_group_lasso(
+            XT[kept], F, lengths[kept] ** (-_RHO / 2), folds, paired
+        )
     return B
 
 

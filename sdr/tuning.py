@@ -35,15 +35,26 @@ def lambda_grid(n_samples: int, n_features: int, size: int = _N_LAMBDAS) -> Arra
 
 
 class ErrorCurves:
-    """Cross-validation errors along a grid, for several problems, as far as they are known."""
+    """Cross-validation errors along a grid, for several problems, as far as they are known.
 
-    def __init__(self, n_problems: int, grid: Array, folds: Array) -> None:
+    A ``paired`` problem's errors count from each fold's error at the first lambda. Third-moment
+    responses need that: their heavy tails make folds differ by more than any model gains.
+    """
+
+    def __init__(
+        self, n_problems: int, grid: Array, folds: Array, paired: Array | bool = False
+    ) -> None:
+        self._paired = np.broadcast_to(paired, n_problems)
+        self._origins = np.zeros((n_problems, folds.max() + 1, 1))
         self._grid, self._counts = grid, np.bincount(folds)
         self.mean = np.full((n_problems, len(grid)), np.inf)
         self.error = np.zeros((n_problems, len(grid)))
 
     def record(self, problems: Array, start: int, squares: Array) -> None:
         """``squares`` are held-out sums of squares, (len(problems), n_folds, n_steps)."""
+        if start == 0:
+            self._origins[problems] = squares[:, :, :1] * self._paired[problems, None, None]
+        squares = squares - self._origins[problems]
         counts, steps = self._counts[:, None], slice(start, start + squares.shape[2])
         mean = squares.sum(axis=1) / counts.sum()
         variance = (counts * (squares / counts - mean[:, None]) ** 2).sum(axis=1) / counts.sum()
@@ -76,7 +87,13 @@ def largest_lambdas(XT: Array, XT32: Array, F: Array) -> Array:
 
 
 def cross_validated_lambdas(
-    XT: Array, XT32: Array, F: Array, folds: Array, *, stop_early: bool = True
+    XT: Array,
+    XT32: Array,
+    F: Array,
+    folds: Array,
+    paired: Array | bool = False,
+    *,
+    stop_early: bool = True,
 ) -> Array:
     """The one-standard-error lambda of each row of ``F``."""
     n_folds = int(folds.max()) + 1
@@ -84,7 +101,7 @@ def cross_validated_lambdas(
     largest = largest_lambdas(XT, XT32, F)
     training = np.tile(folds != np.arange(n_folds)[:, None], (len(F), 1))
     lassos = Lassos(XT, XT32, np.repeat(F, n_folds, axis=0), training)
-    curves = ErrorCurves(len(F), grid, folds)
+    curves = ErrorCurves(len(F), grid, folds, paired)
     running = np.flatnonzero(largest > _NEGLIGIBLE)
     for start in range(0, len(grid), _STEPS_PER_CHECK):
         if not running.size:
