@@ -10,6 +10,7 @@ import typer
 
 from flows.cache_command import cache
 from flows.data_commands import ingest, inspect
+from flows.result_commands import predict, report
 from flows.run_command import run, run_all
 from flows.serve_command import serve, show_catalog
 from flows.signals import Stopped, stoppable
@@ -22,6 +23,8 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 app.command()(run)
 app.command()(inspect)
 app.command()(ingest)
+app.command()(predict)
+app.command()(report)
 app.command()(run_all)
 app.command()(serve)
 app.command("catalog")(show_catalog)

@@ -6,6 +6,7 @@ from pipeline.analysis.confounding import Confounder
 from pipeline.analysis.evaluation import Evaluation, HeldOut
 from pipeline.analysis.genes import Genes
 from pipeline.analysis.model import Model
+from pipeline.analysis.quality import Quality
 from pipeline.analysis.verdict import Verdict
 from pipeline.cohort import Cohort
 from pipeline.options import Analysis
@@ -25,6 +26,7 @@ class Outcome:
     confounders: tuple[Confounder, ...]
     evaluation: Evaluation | None
     authors_protocol: HeldOut | None
+    quality: Quality
 
     @property
     def probes(self) -> list[str]:

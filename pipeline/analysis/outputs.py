@@ -1,14 +1,16 @@
-"""The tables of a run directory. docs/results.md describes each column."""
+"""The files of a run directory. docs/results.md describes each column."""
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pipeline.analysis.exports import write_exports
 from pipeline.analysis.outcome import Outcome
-from pipeline.analysis.summary import slice_names, summarise
+from pipeline.analysis.summary import slice_names, summarise, write_summary
+from pipeline.prediction.model_file import MODEL, write_model
+from pipeline.report.page import FIGURES, draw_report
 from pipeline.tables import write_table
 from sdr.blocks import Array
 from sdr.effects import Effect, effect_slices
@@ -17,14 +19,26 @@ Table = dict[str, Iterable[Any]]
 
 
 def write_outputs(outcome: Outcome, directory: Path, extra: dict[str, Any]) -> dict[str, Any]:
-    """Write the tables and summary.json, with ``extra`` merged in. Returns the summary."""
+    """Write every file, with ``extra`` merged into the summary. Returns the summary."""
+    summary = write_findings(outcome, directory, extra)
+    (directory / FIGURES).mkdir(exist_ok=True)
+    for name, content in draw_report(directory).items():
+        (directory / name).write_bytes(content)
+    return summary
+
+
+def write_findings(outcome: Outcome, directory: Path, extra: dict[str, Any]) -> dict[str, Any]:
+    """All but the report, which is drawn from these files."""
     write_table(directory / "genes.tsv", _genes(outcome))
     write_table(directory / "wider_list.tsv", _wider_list(outcome))
     write_table(directory / "ranking.tsv", _ranking(outcome))
     write_table(directory / "samples.tsv", _samples(outcome))
+    write_table(directory / "gene_values.tsv", _gene_values(outcome))
+    write_exports(outcome, directory)
+    if outcome.dimension:  # a model that the verdict rejects would be a gene list by another name
+        write_model(outcome, directory / MODEL)
     summary = summarise(outcome) | extra
-    text = json.dumps(summary, indent=2, allow_nan=False)
-    (directory / "summary.json").write_text(text + "\n", encoding="utf-8")
+    write_summary(summary, directory)
     return summary
 
 
@@ -37,7 +51,7 @@ def _names(outcome: Outcome, rows: Array, prefix: str = "") -> Table:
     }
 
 
-def _numbered(name: str, columns: Array) -> Table:
+def numbered(name: str, columns: Array) -> Table:
     return {f"{name}_{k}": column for k, column in enumerate(columns, start=1)}
 
 
@@ -90,7 +104,7 @@ def _genes(outcome: Outcome) -> Table:
     similar = [genes.stand_ins[j] for j in rows]
     return {
         **_names(outcome, rows),
-        **_numbered("loading", outcome.model.fit.components[: outcome.dimension, rows]),
+        **numbered("loading", outcome.model.fit.components[: outcome.dimension, rows]),
         **_stability(outcome, rows),
         "acts_through": [";".join(genes.acts[j]) for j in rows],
         **_names(outcome, np.where(paired, genes.partner[rows], -1), "partner_"),
@@ -127,8 +141,17 @@ def _ranking(outcome: Outcome) -> Table:
     }
 
 
+def _gene_values(outcome: Outcome) -> Table:
+    samples, rows = outcome.cohort.series.samples, outcome.genes.listed
+    return {
+        **_names(outcome, np.repeat(rows, len(samples))),
+        "sample": samples * len(rows),
+        "value": outcome.model.preprocessor.training[:, rows].T.ravel(),
+    }
+
+
 def _samples(outcome: Outcome) -> Table:
-    cohort, evaluation = outcome.cohort, outcome.evaluation
+    cohort, evaluation, quality = outcome.cohort, outcome.evaluation, outcome.quality
 
     def named(values: Array) -> Iterable[Any]:
         return [cohort.classes[code] for code in values] if cohort.classes else values
@@ -136,8 +159,10 @@ def _samples(outcome: Outcome) -> Table:
     table: Table = {"sample": cohort.series.samples, "response": named(cohort.response.values)}
     if cohort.response.groups is not None:
         table["group"] = cohort.response.groups + 1
-    table |= _numbered("reduced", outcome.model.fit.transform(outcome.X).T)
-    table |= _numbered("sparse_sir", outcome.sparse_sir.transform(outcome.X).T)
+    table |= numbered("reduced", outcome.model.fit.transform(outcome.X).T)
+    table |= numbered("sparse_sir", outcome.sparse_sir.transform(outcome.X).T)
+    table |= {"missing": quality.missing, "distance": quality.distances}
+    table |= {"outlier": quality.outliers, **numbered("pc", quality.components)}
     if evaluation is None:
         return table
 

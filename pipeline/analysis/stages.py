@@ -11,6 +11,7 @@ from pipeline.analysis.evaluation import authors_protocol, evaluate, plan_folds
 from pipeline.analysis.genes import describe_genes
 from pipeline.analysis.model import Model
 from pipeline.analysis.outcome import Outcome
+from pipeline.analysis.quality import assess
 from pipeline.analysis.verdict import decide
 from pipeline.cohort import Cohort
 from pipeline.options import Analysis
@@ -84,9 +85,18 @@ def analyse(
         )
 
     model = Model(preprocessor, fit, fit_predictor(fit.training_scores, response))
-    confounders = find_confounders(cohort, analysis.seed)
     return Outcome(
-        cohort, analysis, X, model, sparse_sir, verdict, genes, confounders, evaluation, optimistic
+        cohort=cohort,
+        analysis=analysis,
+        X=X,
+        model=model,
+        sparse_sir=sparse_sir,
+        verdict=verdict,
+        genes=genes,
+        confounders=find_confounders(cohort, analysis.seed),
+        evaluation=evaluation,
+        authors_protocol=optimistic,
+        quality=assess(preprocessor.training, X),
     )
 
 

@@ -1,6 +1,8 @@
 """summary.json. Programs read it, so a field is never renamed or removed."""
 
+import json
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from pipeline.cohort import Cohort
 from sdr.blocks import Array
 from sdr.groups import group_codes
 from sdr.permutation import PermutationTest
+from sdr.response import Response
 from sdr.results import Column
 
 FORMAT_VERSION = 1
@@ -54,6 +57,10 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
             "logged": preprocessor.logged,
             "noise_level": preprocessor.noise if preprocessor.logged else None,
         },
+        "quality": {
+            "outlier_distance": outcome.quality.outlier_distance,
+            "pca_explained": outcome.quality.explained.tolist(),
+        },
         "fit": _fit(outcome),
         "permutations": {"whole": _test(verdict.test), "beyond_mean": _test(beyond)},
         "seed": analysis.seed,
@@ -65,6 +72,11 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
             "resamples": analysis.n_resamples,
         },
     }
+
+
+def write_summary(summary: dict[str, Any], directory: Path) -> None:
+    text = json.dumps(summary, indent=2, allow_nan=False)
+    (directory / "summary.json").write_text(text + "\n", encoding="utf-8")
 
 
 def slice_names(cohort: Cohort, slices: Array) -> list[str]:
@@ -141,19 +153,23 @@ def _evaluation(outcome: Outcome) -> dict[str, Any]:
         "scheme": outcome.analysis.evaluate,
         "n": len(cohort.response),
         "n_folds": len(evaluation.n_genes),
-        **_held_out(evaluation.nested, cohort),
+        **held_out_summary(evaluation.nested, cohort.response),
         "median_genes": float(np.median(evaluation.n_genes)),
-        "baselines": {name: _held_out(held, cohort) for name, held in evaluation.baselines.items()},
-        "authors_protocol": optimistic and _held_out(optimistic, cohort) | {"optimistic": True},
+        "baselines": {
+            name: held_out_summary(held, cohort.response)
+            for name, held in evaluation.baselines.items()
+        },
+        "authors_protocol": optimistic
+        and held_out_summary(optimistic, cohort.response) | {"optimistic": True},
     }
 
 
-def _held_out(held_out: HeldOut, cohort: Cohort) -> dict[str, Any]:
+def held_out_summary(held_out: HeldOut, response: Response) -> dict[str, Any]:
     result: dict[str, Any] = {"label": held_out.label, "errors": None}
-    if not cohort.response.continuous:
-        truth = cohort.response.values
+    if held_out.probabilities is not None:
+        truth, codes = response.values, np.arange(held_out.probabilities.shape[1])
         result["errors"] = int(np.sum(held_out.predicted != truth))
-        result["confusion"] = confusion_matrix(truth, held_out.predicted).tolist()
+        result["confusion"] = confusion_matrix(truth, held_out.predicted, labels=codes).tolist()
     result["metrics"] = {name: estimate._asdict() for name, estimate in held_out.metrics.items()}
     return result
 
@@ -163,7 +179,7 @@ def _warnings(outcome: Outcome) -> list[str]:
     warnings = [*cohort.series.warnings, *(item.message for item in outcome.confounders)]
     if obstacle := unreachable(cohort, outcome.analysis):
         warnings.append(obstacle)
-    missing = np.isnan(outcome.model.preprocessor.training).mean(axis=1)
+    missing = outcome.quality.missing
     if (poor := np.flatnonzero(missing > _MUCH_MISSING)).size:
         worst = missing.argmax()
         warnings.append(

@@ -1,5 +1,6 @@
 """The summary of a run as plain lines for a terminal."""
 
+from itertools import zip_longest
 from typing import Any
 
 _VERDICTS = {"signal": "signal", "no_signal": "no signal", "untested": "untested"}
@@ -77,10 +78,15 @@ def _evaluation(evaluation: dict[str, Any], response: dict[str, Any]) -> list[st
     if evaluation["scheme"] == "loo":
         scheme = "leave-one-group-out" if response["n_groups"] else "leave-one-out"
     methods = [evaluation, evaluation["authors_protocol"], *evaluation["baselines"].values()]
-    rows = [[method["label"], *_scores(method, evaluation["n"])] for method in methods if method]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    table = score_table([(method, evaluation["n"]) for method in methods if method])
     return ["", f"Held out, nested {scheme}, with 95% intervals:", *table]
+
+
+def score_table(methods: list[tuple[dict[str, Any], int]]) -> list[str]:
+    """Aligned lines for methods' scores, each on so many samples."""
+    rows = [[method["label"], *_scores(method, n)] for method, n in methods]
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _scores(method: dict[str, Any], n: int) -> list[str]:

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from pipeline.analysis.outputs import write_outputs
+from pipeline.analysis.outputs import write_findings
 from pipeline.analysis.stages import analyse, expected_seconds
 from pipeline.analysis.terminal import summary_lines
 from pipeline.options import Analysis
@@ -15,7 +15,7 @@ QUICK = {"permutations": 19, "resamples": 3, "folds": 3}
 
 def run(cohort, directory, map_blocks=serial_map, **fields):
     outcome = analyse(cohort, Analysis(**QUICK | fields), map_blocks)
-    summary = write_outputs(outcome, directory, {"provenance": {"by": "test"}})
+    summary = write_findings(outcome, directory, {"provenance": {"by": "test"}})
     assert json.loads((directory / "summary.json").read_text()) == summary
     tables = {path.stem: read_table(path) for path in directory.glob("*.tsv")}
     return summary, tables, "\n".join(summary_lines(summary))

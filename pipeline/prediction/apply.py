@@ -1,0 +1,99 @@
+"""Apply a model to a series: the table of predictions, the score and the warnings."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from pipeline.analysis.evaluation import HeldOut
+from pipeline.analysis.outputs import Table, numbered
+from pipeline.analysis.summary import held_out_summary
+from pipeline.labels import listing
+from pipeline.prediction import shift
+from pipeline.prediction.labels import Labelled
+from pipeline.prediction.matching import match_probes
+from pipeline.prediction.model_file import SavedModel
+from sdr.blocks import Array
+from sdr.metrics import class_scores, classification_metrics, regression_metrics
+from sdr.predictor import QDA
+from sdr.response import Response
+
+_MUCH_MISSING = 0.3
+
+
+def apply_model(model: SavedModel, new: Labelled, recentre: bool) -> tuple[Table, dict[str, Any]]:
+    """The columns of predictions.tsv, and the findings for its summary."""
+    samples, matched = np.array(new.series.samples, dtype=object), match_probes(model, new.series)
+    as_given = model.log_scale(matched.expression)
+    values = shift.recentred(model, matched.expression) if recentre else as_given
+    missing = np.isnan(values[:, model.selected]).mean(axis=1)
+    usable = missing < 1
+    distances = model.profile.distances(values)
+    outliers = distances > model.outlier_distance
+    moved = shift.measure_shift(model, values, outliers)
+    seen = shift.seen_in_training(model, as_given)
+
+    reduced = model.reduce(values)
+    predicted = model.predictor.predict(reduced)
+    table: Table = {"sample": samples, "response": new.texts}
+    calls = [model.classes[code] for code in predicted] if model.classes else predicted
+    table["predicted"] = [
+        call if known else None for call, known in zip(calls, usable, strict=True)
+    ]
+    if isinstance(model.predictor, QDA):
+        chances = np.where(usable, model.predictor.predict_proba(reduced).T, np.nan)
+        table |= {f"probability_{name}": chances[k] for k, name in enumerate(model.classes)}
+    table |= numbered("reduced", np.where(usable, reduced.T, np.nan))
+    table |= {"missing": missing, "distance": distances, "outlier": outliers, "in_training": seen}
+
+    warnings = [*matched.warnings, *new.warnings]
+    if moved.shifted:
+        warnings.insert(0, shift.shift_warning(model, matched.expression, moved))
+    for flagged, what in (
+        (seen, "were in the training set, so any score here flatters"),
+        (~usable, "have no value for any of the model's probes, and get no prediction"),
+        (
+            usable & (missing - len(matched.absent) / len(model.selected) > _MUCH_MISSING),
+            f"lack over {_MUCH_MISSING:.0%} of the model's probes, which were imputed",
+        ),
+        (outliers & (not moved.shifted), "lie far from the training samples"),
+    ):
+        if flagged.any():
+            warnings.append(f"{flagged.sum()} sample(s) {what}: {listing(samples[flagged], 5)}.")
+    return table, {
+        "n_samples": len(samples),
+        "predicted": {
+            name: int(np.sum(usable & (predicted == k))) for k, name in enumerate(model.classes)
+        },
+        "probes": {
+            "n_training": len(model.probes),
+            "n_found": matched.n_found,
+            "n_selected": len(model.selected),
+            "absent": matched.absent,
+        },
+        "recentred": recentre,
+        "shift": asdict(moved),
+        "evaluation": _score(model, new, reduced, usable & np.isfinite(new.values)),
+        "warnings": warnings,
+    }
+
+
+def _score(model: SavedModel, new: Labelled, reduced: Array, rows: Array) -> dict[str, Any] | None:
+    """None without labels. A score that these labels leave undefined is left out."""
+    if not rows.any():
+        return None
+    predictor, groups = model.predictor, None if new.groups is None else new.groups[rows]
+    predicted, probabilities, scores = predictor.predict(reduced[rows]), None, None
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if isinstance(predictor, QDA):
+            response = Response(new.values[rows].astype(np.int64), groups=groups)
+            probabilities = predictor.predict_proba(reduced[rows])
+            scores = class_scores(probabilities, predictor.priors)
+            metrics = classification_metrics(response, predicted, scores, seed=0)
+        else:
+            response = Response(new.values[rows], continuous=True, groups=groups)
+            metrics = regression_metrics(response, predicted, seed=0)
+    undefined = () if np.ptp(response.values) else ("r2", "mcc")
+    metrics = {k: v for k, v in metrics.items() if np.isfinite(v).all() and k not in undefined}
+    held_out = HeldOut("these samples", predicted, probabilities, scores, metrics)
+    return {"n": len(response), **held_out_summary(held_out, response)}

@@ -1,0 +1,90 @@
+"""The new samples and their labels, if any. Unlike in training, a class may be small or absent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline import labels, selection
+from pipeline.design import Design
+from pipeline.errors import InputError
+from pipeline.series import Series
+from sdr.blocks import Array
+
+
+@dataclass(frozen=True)
+class Labelled:
+    series: Series  # the samples that pass the filters
+    texts: list[str]  # the response as written; "" where missing
+    values: Array  # class codes or numbers; NaN where the text is neither
+    groups: Array | None
+    warnings: list[str]
+
+
+def label_samples(series: Series, given: Design, trained: Design, classes: list[str]) -> Labelled:
+    """The response is read as in training, unless ``given`` says otherwise.
+
+    The training filters and groups are not inherited: they often define the training set.
+    """
+    rows = np.flatnonzero(selection.passes_filters(series, given))
+    wanted = given.response or trained.response or ""
+    find = selection.find_field if given.response else selection.match_field
+    field = find(series, wanted)
+    texts, warnings = [""] * len(rows), []
+    if field:
+        same = labels.squash(wanted) == labels.squash(trained.response or "")
+        pattern = given.response_pattern or (trained.response_pattern if same else None)
+        texts = selection.extract(series, field, pattern, rows)
+    present = labels.blank_missing(texts)
+
+    if classes:
+        values = _codes(texts, classes, given, trained)
+        remedy = f"The model knows {labels.listing(classes)}; translate with --class NAME=VALUE."
+    else:
+        values = np.array([labels.number(text) for text in present], dtype=float)
+        remedy = "The model predicts a number; take it out with --response-pattern."
+    if unread := [
+        text for text, value in zip(present, values, strict=True) if text and np.isnan(value)
+    ]:
+        warnings.append(
+            f"{len(unread)} samples are predicted but not scored, as their {field!r} is "
+            f"{labels.counted(unread)}. {remedy}"
+        )
+    groups = _groups(series, given, rows)
+    return Labelled(selection.take(series, rows, ()), texts, values, groups, warnings)
+
+
+def _codes(texts: list[str], classes: list[str], given: Design, trained: Design) -> Array:
+    spellings = {name: code for code, name in enumerate(classes)}
+    for choice in (*trained.classes, *given.classes):
+        code, value = _translation(choice, classes)
+        if code is not None:
+            spellings[value] = code
+        elif choice in given.classes:
+            raise InputError(
+                f"--class {choice!r} names no class of the model, which knows "
+                f"{labels.listing(classes)}. Write NAME=VALUE, with the model's NAME."
+            )
+    # An exact spelling comes first: genotypes AA and Aa may be two classes.
+    alike = {labels.meaning(value): code for value, code in spellings.items()}
+    codes = [spellings.get(text, alike.get(labels.meaning(text))) for text in texts]
+    return np.array(codes, dtype=float)
+
+
+def _translation(choice: str, classes: list[str]) -> tuple[int | None, str]:
+    """The class that VALUE or NAME=VALUE names, and the value. Either may itself hold "="."""
+    readings = [(choice, choice)]
+    readings += [(choice[:i], choice[i + 1 :]) for i, sign in enumerate(choice) if sign == "="]
+    for key in (labels.tidy, labels.meaning):
+        for name, value in readings:
+            if key(name) in (known := list(map(key, classes))):
+                return known.index(key(name)), labels.tidy(value)
+    return None, ""
+
+
+def _groups(series: Series, given: Design, rows: Array) -> Array | None:
+    if not (given.group or given.group_pattern):
+        return None
+    field = selection.find_field(series, given.group or "title")
+    names = labels.blank_missing(selection.extract(series, field, given.group_pattern, rows))
+    keys = [labels.meaning(name) or f" {row}" for row, name in enumerate(names)]
+    return np.unique(keys, return_inverse=True)[1]

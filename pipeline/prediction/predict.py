@@ -1,0 +1,102 @@
+"""From a run directory and a new series to a folder of predictions."""
+
+import hashlib
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from pipeline.analysis.summary import write_summary
+from pipeline.analysis.terminal import score_table
+from pipeline.cache.keys import content_key
+from pipeline.catalog import Entry
+from pipeline.design import Design
+from pipeline.errors import InputError
+from pipeline.ingest.load import load_series
+from pipeline.prediction.apply import apply_model
+from pipeline.prediction.labels import label_samples
+from pipeline.prediction.model_file import MODEL, read_model
+from pipeline.report.run_folder import RunFolder
+from pipeline.runs.directory import SUMMARY, Results
+from pipeline.runs.record import versions
+from pipeline.tables import write_table
+
+FORMAT_VERSION = 1
+PREDICTIONS = "predictions.tsv"
+
+
+def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dict[str, Any]:
+    """Write the predictions for ``entry``'s series, and return their summary."""
+    run = RunFolder(location)
+    trained = run.run_summary()
+    if not trained["n_genes"]:
+        raise InputError(
+            f"The run in {run.top} lists no genes, so it has no model. {trained['reason']}"
+        )
+    content = run.file(MODEL)
+    model = read_model(content, str(run.top / MODEL))
+    results = _results(out or str(run.top / "predictions" / entry.name))
+
+    series = load_series(entry.source)
+    design = trained.get("provenance", {}).get("design", {})
+    design = Design(**design | {"response": trained["response"]["field"]})
+    new = label_samples(series, entry.design, design, model.classes)
+    table, found = apply_model(model, new, recentre)
+    if trained["verdict"] == "untested":
+        found["warnings"].append("The run was not tested, so its model may be fitted to noise.")
+    provenance = {
+        "model_sha256": hashlib.sha256(content).hexdigest(),
+        "source": entry.source.model_dump(exclude_defaults=True),
+        "design": entry.design.model_dump(mode="json", exclude_defaults=True),
+        "checksums": series.checksums,
+        "versions": versions(),
+    }
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "run": str(run.top),
+        "out": str(results.top),
+        "response": design.response,
+        **found,
+        "series_warnings": list(series.warnings),
+        "run_evaluation": trained["evaluation"],
+        "provenance": provenance,
+    }
+    with TemporaryDirectory(prefix="slicewise-") as staged:
+        write_table(Path(staged, PREDICTIONS), table)
+        write_summary(summary, Path(staged))
+        results.add(Path(staged), {"inputs": content_key(provenance, recentre)}, genes={})
+    return summary
+
+
+def _results(location: str) -> Results:
+    results = Results(location)
+    latest = results.latest()
+    if PREDICTIONS not in latest.files if latest else results.top.exists(SUMMARY):
+        raise InputError(f"{results.top} holds other results. Choose another --out.")
+    results.check()
+    return results
+
+
+def prediction_lines(summary: dict[str, Any]) -> list[str]:
+    probes, scored, expected = summary["probes"], summary["evaluation"], summary["run_evaluation"]
+    lines = [
+        f"Data: {summary['n_samples']:,} samples, with "
+        f"{probes['n_selected'] - len(probes['absent'])} of the model's {probes['n_selected']} "
+        f"probes and {probes['n_found']:,} of the {probes['n_training']:,} training ones"
+        + ("; recentred" if summary["recentred"] else "")
+    ]
+    if calls := ", ".join(f"{name} {count}" for name, count in summary["predicted"].items()):
+        lines.append(f"Predicted: {calls}")
+    if scored:
+        rows = [(scored, scored["n"])]
+        if expected["scheme"] != "none":
+            rows.append((expected | {"label": "the run's held-out estimate"}, expected["n"]))
+        lines += ["", "Scores, with 95% intervals:", *score_table(rows), ""]
+    else:
+        lines.append(
+            f"Not scored: no sample has a known {summary['response']!r}. --samples adds a sheet "
+            "of labels, and --response names their field."
+        )
+    # A prediction needs no gene symbols.
+    reading = [text for text in summary["series_warnings"] if "symbol" not in text]
+    lines += [f"Warning: {text}" for text in (*summary["warnings"], *reading)]
+    return [*lines, f"Predictions: {summary['out']}/{PREDICTIONS}"]

@@ -1,0 +1,75 @@
+"""Whether new samples look like the training ones, and how to move them there if not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pipeline.analysis.quality import Profile
+from pipeline.errors import InputError
+from pipeline.prediction.model_file import SavedModel
+from pipeline.scale import generalised_log, is_linear, noise_level
+from sdr.blocks import Array
+
+FEWEST_TO_COMPARE = 10  # samples, for a standard deviation
+_LOCATION = 0.4  # training standard deviations
+_SPREAD = 1.5
+_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
+
+
+@dataclass(frozen=True)
+class Shift:
+    location: float  # how far the median probe's mean lies from training, in its deviations
+    spread: float | None  # the median probe's standard deviation over the training one
+    shifted: bool
+
+
+def measure_shift(model: SavedModel, log_values: Array, outliers: Array) -> Shift:
+    """Medians over all probes, as the selected ones also move with the mix of classes."""
+    n_new, n_training = len(log_values), len(model.preprocessor.training)
+    new = Profile.of(model.profile.standardise(log_values))
+    location = float(np.nanmedian(np.abs(new.mean)))
+    by_chance = _MEDIAN_OF_ABSOLUTE_NORMAL * np.sqrt(1 / n_new + 1 / n_training)
+    shifted = location > max(_LOCATION, 2.5 * by_chance) or outliers.mean() > 0.5
+    spread = None
+    if n_new >= FEWEST_TO_COMPARE:
+        spread = float(np.median(np.nan_to_num(new.deviation[np.isfinite(new.mean)])))
+        shifted |= not 1 / _SPREAD < spread < _SPREAD
+    return Shift(location, spread, bool(shifted))
+
+
+def shift_warning(model: SavedModel, expression: Array, shift: Shift) -> str:
+    spread = "" if shift.spread is None else f", and its spread is {shift.spread:.2g} times theirs"
+    cause = "Another laboratory, batch, normalisation or mix of classes can do this."
+    if is_linear(expression) != model.linear:
+        theirs, ours = ("logged", "linear") if model.linear else ("linear", "logged")
+        cause = f"These values look {theirs}, and the training values were {ours}."
+    return (
+        "The new samples are shifted from the training ones, so predictions may be wrong: the "
+        f"typical probe's mean is {shift.location:.2g} standard deviations off{spread}. {cause} "
+        "If both series have a similar mix of classes, pass --recentre."
+    )
+
+
+def recentred(model: SavedModel, expression: Array) -> Array:
+    """On the log scale, with each probe's training mean and standard deviation."""
+    if len(expression) < FEWEST_TO_COMPARE:
+        raise InputError(
+            f"--recentre needs at least {FEWEST_TO_COMPARE} samples, and there are "
+            f"{len(expression)}. Leave it out, or score more samples together."
+        )
+    if (model.noise or not model.linear) and is_linear(expression):  # unless --log never was given
+        expression = generalised_log(expression, noise_level(expression))
+    scores = np.nan_to_num(Profile.of(expression).standardise(expression))
+    moved = model.profile.mean + scores * np.nan_to_num(model.profile.deviation)
+    return np.where(np.isnan(expression), np.nan, moved)
+
+
+def seen_in_training(model: SavedModel, log_values: Array) -> Array:
+    """By their values, since names such as S1 recur between studies."""
+    new, old = log_values[:, model.inputs], model.preprocessor.training
+    known = np.isfinite(new).any(axis=0)
+    new, old = (np.nan_to_num(values[:, known]) for values in (new, old))
+    apart = cdist(new, old, "cityblock").min(axis=1)
+    # A few probes can agree by chance; the margin is for the training values' single precision.
+    return (apart < 1e-5 * np.abs(new).sum(axis=1)) & (known.sum() >= FEWEST_TO_COMPARE)

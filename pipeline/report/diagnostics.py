@@ -1,0 +1,187 @@
+"""Pictures that check the data, the fit and the held-out predictions."""
+
+import textwrap
+
+import numpy as np
+from sklearn.metrics import roc_auc_score, roc_curve
+
+from pipeline.labels import listing
+from pipeline.report import canvas
+from pipeline.report.canvas import Picture
+from pipeline.report.findings import Findings
+
+
+def data_pictures(findings: Findings) -> list[Picture]:
+    return [_missing(findings), _outliers(findings), _pca(findings)]
+
+
+def fit_pictures(findings: Findings) -> list[Picture]:
+    pictures = [_pae(findings), *_permutations(findings)]
+    if findings.evaluated:
+        held_out = (_residuals,) if findings.continuous else (_confusion, _roc)
+        pictures += [draw(findings) for draw in held_out]
+    return pictures
+
+
+def _missing(findings: Findings) -> Picture:
+    done, shares = findings.summary["preprocessing"], findings.column("missing")
+    dropped = f"{done['n_empty']:,} empty and {done['n_constant']:,} constant probes were dropped."
+    dropped = dropped if done["n_empty"] or done["n_constant"] else ""
+    if not done["n_imputed"]:
+        return Picture("missing", "Missing values", f"No analysed value is missing. {dropped}")
+    axes = canvas.strips("Share of a sample's values that is missing", shares, findings.groups)
+    axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+    caption = (
+        f"{done['n_imputed']:,} values ({shares.mean():.2%}) were imputed. The worst sample is "
+        f"{findings.samples['sample'][shares.argmax()]}, with {shares.max():.1%}. Gaps that "
+        f"gather in one class can pass for signal. {dropped}"
+    )
+    return canvas.picture(axes, "missing", "Missing values", caption)
+
+
+def _outliers(findings: Findings) -> Picture:
+    distances, limit = findings.column("distance"), findings.summary["quality"]["outlier_distance"]
+    axes = canvas.strips("Distance from the average sample", distances, findings.groups)
+    axes.axvline(limit, color=canvas.INK, lw=1, ls="--")
+    names = [findings.samples["sample"][i] for i in np.argsort(-distances) if distances[i] > limit]
+    caption = "How many standard deviations a sample's typical probe is off. "
+    if names:
+        caption += f"Beyond the line, and still analysed: {listing(names)}. Check these arrays."
+    else:
+        caption += "No sample lies beyond the line that marks an outlier."
+    return canvas.picture(axes, "outliers", "Sample outliers", caption)
+
+
+def _pca(findings: Findings) -> Picture:
+    shares = findings.summary["quality"]["pca_explained"]
+    x, y = (f"PC{k + 1} ({shares[k]:.0%} of the variance)" for k in (0, 1))
+    axes = canvas.new_axes(x, y)
+    first, second = findings.columns("pc")
+    canvas.scatter(axes, first, second, findings.groups)
+    canvas.legend(axes, findings.groups)
+    caption = (
+        "All probes, without the labels. Separate clusters can be batches. Colours that mix are "
+        "no fault: a few genes rarely show here."
+    )
+    return canvas.picture(axes, "pca", "Principal components", caption)
+
+
+def dimension_rule(findings: Findings) -> str:
+    """What set the number of directions: fixed, pae or price."""
+    settings = findings.summary["settings"]
+    if settings["dimension"]:
+        return "fixed"
+    return "pae" if settings["recipe"] == "paper" or settings["pool"] == ["tm"] else "price"
+
+
+def _pae(findings: Findings) -> Picture:
+    fit, rule = findings.summary["fit"], dimension_rule(findings)
+    title = "Number of directions (PAE)" if rule == "pae" else "PAE curve: a second opinion"
+    curve = np.array(fit["pae_curve"], dtype=float)
+    if not np.isfinite(curve).any():
+        return Picture("pae", title, "There is no curve, as no column or no gene was selected.")
+    axes = canvas.new_axes("Number of directions", "PAE criterion")
+    axes.plot(curve, marker="o", ms=4, color=canvas.COLOURS[0])
+    axes.axvline(fit["dimension"], color=canvas.INK, lw=1, ls="--")
+    axes.locator_params(axis="x", integer=True)
+    caption = f"The curve is lowest at {np.nanargmin(curve)}"
+    caption += {
+        "pae": ", which set the number of directions.",
+        "fixed": f". The number of directions was fixed at {fit['dimension']} (dashed).",
+        "price": f". It decided nothing: the fit kept {fit['dimension']} (dashed), as each "
+        "direction has to beat what chance gives among so many genes.",
+    }[rule]
+    if findings.summary["verdict"] == "no_signal":
+        caption += " With no signal, neither number means anything."
+    return canvas.picture(axes, "pae", title, caption)
+
+
+def _permutations(findings: Findings) -> list[Picture]:
+    summary, pictures = findings.summary, []
+    if summary["verdict"] == "untested":
+        return [Picture("permutations", "Against shuffled labels", "No permutation test was run.")]
+    tests = [("whole", "permutations", "Against shuffled labels", "Strength of the selection")]
+    if summary["verdict"] == "signal" and any(summary["fit"]["beyond_mean"]):
+        title = "The same, beyond the mean"
+        tests.append(("beyond_mean", "permutations_beyond_mean", title, "What the spread adds"))
+    for key, name, title, label in tests:
+        test = summary["permutations"][key]
+        null, real = np.array(test["null"]), test["statistic"]
+        axes = canvas.new_axes(label, "Shuffles")
+        edges = np.histogram_bin_edges([*null, real], 30)
+        canvas.histogram(axes, null, edges, canvas.GREY)
+        axes.axvline(real, color=canvas.COLOURS[1], lw=2)
+        side = 1 if real < edges.mean() else -1
+        axes.annotate(
+            "real labels",
+            (real, 0.98),
+            (5 * side, 0),
+            xycoords=axes.get_xaxis_transform(),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            va="top",
+            weight="bold",
+        )
+        axes.margins(y=0.15)
+        caption = (
+            f"The whole selection was repeated on {len(null)} shuffles of the labels (grey); "
+            f"{np.sum(null >= real) or 'none'} of them did as well as the real labels."
+        )
+        pictures.append(canvas.picture(axes, name, title, caption))
+    return pictures
+
+
+def _confusion(findings: Findings) -> Picture:
+    counts = np.array(findings.summary["evaluation"]["confusion"])
+    names, places = findings.groups.names, np.arange(len(counts))
+    axes = canvas.new_axes("Held-out prediction", "True class", left=1.15)
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    axes.pcolormesh(places, places, shares, cmap="Blues", vmin=0, vmax=1.15, ec="white")
+    for (row, column), count in np.ndenumerate(counts):
+        colour = "white" if shares[row, column] > 0.6 else canvas.INK
+        size = min(11, 70 / len(names))
+        axes.text(column, row, str(count), ha="center", va="center", color=colour, size=size)
+    across, down = [canvas.short(name) for name in names], list(names)
+    if max(map(len, across)) * len(names) > 30:  # too wide for the columns, so numbered
+        across = [str(k + 1) for k in places]
+        down = [f"{k + 1}. {name}" for k, name in enumerate(names)]
+    lines = int(np.clip(12 // len(names), 1, 3))
+    axes.set_xticks(places, across)
+    axes.set_yticks(places, [textwrap.fill(canvas.short(name, 11 * lines), 11) for name in down])
+    axes.invert_yaxis()
+    axes.tick_params(length=0, labelcolor=canvas.INK)
+    axes.spines[:].set_visible(False)
+    caption = "Counts of held-out samples. Those off the diagonal are errors"
+    calls = zip(
+        *(findings.samples[key] for key in ("sample", "response", "predicted")), strict=True
+    )
+    wrong = [sample for sample, truth, call in calls if truth != call]
+    caption += f": {listing(wrong, 5)}." if wrong else "."
+    return canvas.picture(axes, "confusion", "Confusion matrix", caption)
+
+
+def _roc(findings: Findings) -> Picture:
+    groups = findings.groups
+    axes = canvas.new_axes("False positive rate", "True positive rate")
+    axes.plot([0, 1], [0, 1], color=canvas.GREY, lw=1, ls=":")
+    two, areas = len(groups.names) == 2, []
+    for code, name in list(enumerate(groups.names))[two:]:
+        truth, scores = groups.codes == code, findings.column(f"score_{name}")
+        false, true, _ = roc_curve(truth, scores)
+        axes.plot(false, true, ms=0 if two else 4, markevery=0.2, **canvas.look(groups, code))
+        areas.append(f"{roc_auc_score(truth, scores):.2f}")
+    if two:
+        caption = f"Calling {groups.names[1]} in held-out samples. The area (AUC) is {areas[0]}."
+    else:
+        canvas.legend(axes, groups, [f", AUC {area}" for area in areas])
+        caption = "Each class against the rest, in held-out samples."
+    return canvas.picture(axes, "roc", "ROC curve", f"{caption} The dotted line is guessing.")
+
+
+def _residuals(findings: Findings) -> Picture:
+    predicted = findings.column("predicted")
+    axes = canvas.new_axes("Held-out prediction", "Observed less predicted")
+    canvas.dots(axes, predicted, findings.column("response") - predicted, color=canvas.COLOURS[0])
+    axes.axhline(0, color=canvas.INK, lw=1, ls="--")
+    caption = "An even band is good. A curve or a funnel shows where predictions fail."
+    return canvas.picture(axes, "residuals", "Held-out errors", caption)

@@ -1,0 +1,40 @@
+"use strict";
+// Sorts and searches the gene table. Without scripts the table still shows, in its first order.
+const table = document.getElementById("gene-table");
+if (table) {
+  const body = table.tBodies[0];
+  const rows = [...body.rows];
+  const headings = [...table.tHead.rows[0].cells];
+  const search = document.getElementById("search");
+  const alphabet = new Intl.Collator("en", { numeric: true });
+
+  const compare = (a, b) =>
+    "value" in a.dataset
+      ? a.dataset.value - b.dataset.value
+      : alphabet.compare(a.textContent.trim(), b.textContent.trim());
+
+  headings.forEach((heading, column) => {
+    heading.addEventListener("click", () => {
+      const reverse = { ascending: "descending", descending: "ascending" };
+      const order = reverse[heading.getAttribute("aria-sort")] || heading.dataset.first || "ascending";
+      const sign = order === "ascending" ? 1 : -1;
+      headings.forEach((other) => other.removeAttribute("aria-sort"));
+      heading.setAttribute("aria-sort", order);
+      body.append(...[...rows].sort((a, b) => sign * compare(a.cells[column], b.cells[column])));
+    });
+  });
+
+  const filter = () => {
+    const words = search.value.toLowerCase().split(/\s+/);
+    for (const row of rows) {
+      const text = [...row.cells].map((cell) => cell.textContent.toLowerCase()).join(" ");
+      row.hidden = !words.every((word) => text.includes(word));
+    }
+    const count = rows.filter((row) => !row.hidden).length;
+    document.getElementById("shown").textContent =
+      count < rows.length ? `${count} of ${rows.length} match` : `${count} listed. Click a heading to sort.`;
+  };
+  search.addEventListener("input", filter);
+  search.parentElement.hidden = false;
+  filter();
+}
