@@ -8,7 +8,6 @@ from typing import Any
 
 import psutil
 
-_STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _GRACE_SECONDS = 10
 
 
@@ -17,8 +16,10 @@ class Stopped(SystemExit):
 
 
 def heed_signals(handler: Callable[[int, FrameType | None], None]) -> dict[signal.Signals, Any]:
-    """Returns the handlers that it replaced. What is ignored, as under nohup, stays ignored."""
-    heeded = [number for number in _STOPPING if signal.getsignal(number) != signal.SIG_IGN]
+    """Returns the handlers that it replaced. Under nohup, a closed terminal stays ignored."""
+    heeded = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        heeded.append(signal.SIGHUP)
     return {number: signal.signal(number, handler) for number in heeded}
 
 

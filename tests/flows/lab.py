@@ -102,7 +102,7 @@ class Lab:
             ),
         }
 
-    def start(self, program, *arguments, env=None):
+    def start(self, program, *arguments):
         """Its standard error goes to the file `.output`, and its standard output to `.printed`."""
         own = Path(sys.executable).with_name(program)
         output, printed = (self.folder / f"{len(self.processes)}.{end}" for end in ("err", "out"))
@@ -110,7 +110,7 @@ class Lab:
             process = subprocess.Popen(
                 [*self.prefix, own if own.exists() else program, *map(str, arguments)],
                 cwd=self.folder,
-                env=self.env | (env or {}),
+                env=self.env,
                 stdin=subprocess.DEVNULL,
                 stdout=stdout,
                 stderr=stderr,

@@ -1,7 +1,10 @@
 """Real processes are killed, and nothing finished is lost."""
 
 import os
+import shutil
 import signal
+import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -96,3 +99,30 @@ def test_three_runs_at_once_into_one_directory(lab, undisturbed):
     assert len(history) >= 2
     assert findings(out) in history
     assert len(lab.computed()) <= 2 * len(undisturbed.computed())
+
+
+@pytest.mark.slow
+def test_a_full_disk_is_one_message_and_leaves_the_earlier_run_whole(lab, undisturbed):
+    if subprocess.run(["unshare", "--mount", "mount", "-t", "tmpfs", "x", lab.gate]).returncode:
+        pytest.skip("mounting a small disk takes root")
+    (lab.folder / "disk").mkdir()
+    mount = "mount -t tmpfs -o size=16m small disk && echo mounted && sleep 1d"
+    holder = lab.start("unshare", "--mount", "sh", "-c", mount)
+    wait_until(holder.printed.read_text, holder)
+    lab.prefix = ["nsenter", "--mount", "--wd", "--target", str(holder.pid)]
+    disk = Path(f"/proc/{holder.pid}/cwd/disk")
+    lab.finish(lab.start_run("--workers", 1, "--out", "disk/out", "--store", "disk/store"))
+    (disk / "filler").write_bytes(bytes(shutil.disk_usage(disk).free - 20_000))
+
+    for store in ("disk/store", "roomy"):  # no room for checkpoints, then none for results
+        flags = ["--workers", 1, "--out", "disk/out", "--store", store, "--seed", 1]
+        said = lab.finish(lab.start_run(*flags), status=1).output.read_text()
+        assert "no room to write" in said
+        assert "Traceback" not in said
+        assert findings(disk / "out") == undisturbed.findings
+        assert len(list((disk / "out/history").iterdir())) == 1
+
+    (disk / "filler").unlink()
+    computed = lab.computed()
+    lab.finish(lab.start_run(*flags))
+    assert lab.computed() == computed

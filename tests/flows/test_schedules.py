@@ -1,7 +1,6 @@
 """A real Prefect server fires the schedules."""
 
 import html
-import shutil
 from pathlib import Path
 
 import httpx
@@ -105,10 +104,10 @@ def test_serve_starts_a_server_and_stops_all_in_the_middle_of_a_run(lab):
 def test_the_deployments_of_prefect_yaml_run_in_a_work_pool(lab):
     api = start_server(lab)
     lab.write_catalog(cluster=LOCAL, datasets={"liver": ENTRY})
-    shutil.copy(Path(__file__).parents[2] / "prefect.yaml", lab.folder)
-    catalog = {"SLICEWISE_CATALOG": str(lab.folder / "data_catalog.yaml")}
+    shipped = (Path(__file__).parents[2] / "prefect.yaml").read_text()
+    (lab.folder / "prefect.yaml").write_text(shipped.replace("/shared/slicewise", str(lab.folder)))
     lab.finish(lab.start("prefect", "work-pool", "create", "slicewise", "--type", "process"))
-    lab.finish(lab.start("prefect", "--no-prompt", "deploy", "--all", env=catalog))
+    lab.finish(lab.start("prefect", "--no-prompt", "deploy", "--all"))
     lab.finish(lab.start("prefect", "deployment", "run", "slicewise-reanalyse-many/weekly"))
     worker = lab.start("prefect", "worker", "start", "--pool", "slicewise")
     wait_until(lambda: len(api.completed()) >= 2, worker)  # the flow, and its one series

@@ -73,16 +73,16 @@ def jobs(lab):
     return ask(lab, "squeue", "--noheader", "--format=%i")
 
 
-def test_slurm_jobs_do_the_work_and_a_cancelled_one_is_replaced(lab, slurm, undisturbed):
-    cluster = {"kind": "slurm", "interface": "lo", "cores": 2, "max_jobs": 1, "queue": "short"}
+def test_slurm_jobs_scale_up_and_cancelled_ones_are_replaced(lab, slurm, undisturbed):
+    cluster = {"kind": "slurm", "interface": "lo", "cores": 2, "max_jobs": 2, "queue": "short"}
     lab.write_catalog(cluster=cluster | {"walltime": "0:30:00"})
     lab.hold("permutations")
     run = lab.start_run("--out", "out")
     worker = lab.held_worker(run)
     listeners = ask(lab, "ss", "--no-header", "-ltn", "not ( sport 6817 or sport 6818 )")[3::5]
     assert {address.split(":")[0] for address in listeners} == {"127.0.0.1"}  # all but Slurm's
-    (job,) = jobs(lab)
-    ask(lab, "scancel", job)
+    wait_until(lambda: len(jobs(lab)) == 2, run)  # the held blocks look long, so it scales up
+    ask(lab, "scancel", *jobs(lab))
     wait_until(lambda: not running([worker]))
     lab.release()
     lab.finish(run)
