@@ -37,6 +37,9 @@ def decide(
 
     whole, beyond = tests
     figures = f"p = {whole.p_value:.3g}, {len(whole.null)} permutations"
+    if len(whole.null) < analysis.n_permutations:
+        tried = f"{len(whole.null)} of {analysis.n_permutations} permutations"
+        figures = f"p = {whole.p_value:.3g}, settled after {tried}"
     if whole.significant and n_selected:
         reason = f"The selection is stronger than shuffled labels give ({figures})."
         more: Word = "signal" if beyond.significant and fit.beyond_mean.any() else "no_signal"

@@ -124,9 +124,11 @@ def _permutations(findings: Findings) -> list[Picture]:
         )
         axes.margins(y=0.15)
         caption = (
-            f"The whole selection was repeated on {len(null)} shuffles of the labels (grey); "
-            f"{np.sum(null >= real) or 'none'} of them did as well as the real labels."
+            "The whole selection was repeated on shuffled labels (grey). They did as well as the "
+            f"real ones in {np.sum(null >= real)} of {len(null)} tries."
         )
+        if len(null) < summary["settings"]["permutations"]:
+            caption += " The test then stopped, as more could not have changed the answer."
         pictures.append(canvas.picture(axes, name, title, caption))
     return pictures
 

@@ -67,7 +67,8 @@ class Findings:
             response = self.column("response")
             codes = slice_values(response, 3)
             ranges = (response[codes == code] for code in range(codes.max() + 1))
-            return Groups([f"{part.min():.3g} to {part.max():.3g}" for part in ranges], codes, True)
+            spans = [f"{self.field} {part.min():.4g} to {part.max():.4g}" for part in ranges]
+            return Groups(spans, codes, ordered=True)
         names = list(self.summary["response"]["classes"])
         return Groups(names, np.array([names.index(name) for name in self.samples["response"]]))
 
@@ -86,3 +87,9 @@ def number(cell: str) -> float:
 
 def gene_name(probe: str, symbol: str) -> str:
     return leading_symbol(symbol) or probe
+
+
+def partner_name(row: Row) -> str:
+    """By its probe, where both measure one gene."""
+    name = gene_name(row["partner_probe"], row["partner_symbol"])
+    return row["partner_probe"] if name == gene_name(row["probe"], row["symbol"]) else name

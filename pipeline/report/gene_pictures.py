@@ -5,7 +5,7 @@ from scipy.stats import spearmanr
 
 from pipeline.report import canvas
 from pipeline.report.canvas import Picture
-from pipeline.report.findings import Findings, Row, gene_name, number
+from pipeline.report.findings import Findings, Row, gene_name, number, partner_name
 from pipeline.report.gene_table import ways
 
 _SHOWN = 6
@@ -17,11 +17,12 @@ def gene_pictures(findings: Findings) -> list[Picture]:
     pairs: set[frozenset[str]] = set()
     for rank in _leading(findings.genes):
         row = findings.genes[rank]
-        pair = frozenset((row["probe"], row["partner_probe"]))
-        paired = _shows_best_in_a_pair(row) and row["partner_probe"] in findings.values
-        draw = _against_partner if paired and pair not in pairs else _by_response
-        pairs |= {pair} if paired else set()
-        pictures.append(draw(findings, row, f"gene_{rank + 1}"))
+        pair, name = frozenset((row["probe"], row["partner_probe"])), f"gene_{rank + 1}"
+        if not _shows_best_in_a_pair(row) or row["partner_probe"] not in findings.values:
+            pictures.append(_by_response(findings, row, name))
+        elif pair not in pairs:
+            pairs.add(pair)
+            pictures.append(_against_partner(findings, row, name))
     return pictures
 
 
@@ -37,9 +38,9 @@ def _shows_best_in_a_pair(row: Row) -> bool:
     return bool(row["partner_probe"]) and number(row["coexpression_p"]) < alone
 
 
-def _label(findings: Findings, probe: str, symbol: str) -> str:
+def _label(findings: Findings, gene: str) -> str:
     scale = "log2" if findings.summary["preprocessing"]["logged"] else "as in the file"
-    return f"{canvas.short(gene_name(probe, symbol), 20)} ({scale})"
+    return f"{canvas.short(gene, 20)} ({scale})"
 
 
 def _title(row: Row) -> str:
@@ -52,7 +53,10 @@ def _caption(findings: Findings, row: Row) -> str:
 
 
 def _by_response(findings: Findings, row: Row, name: str) -> Picture:
-    values, label = findings.values[row["probe"]], _label(findings, row["probe"], row["symbol"])
+    values, label = (
+        findings.values[row["probe"]],
+        _label(findings, gene_name(row["probe"], row["symbol"])),
+    )
     if findings.continuous:
         axes = canvas.new_axes(findings.field, label)
         canvas.dots(axes, findings.column("response"), values, color=canvas.COLOURS[0])
@@ -64,8 +68,8 @@ def _by_response(findings: Findings, row: Row, name: str) -> Picture:
 def _against_partner(findings: Findings, row: Row, name: str) -> Picture:
     x, y = findings.values[row["probe"]], findings.values[row["partner_probe"]]
     axes = canvas.new_axes(
-        _label(findings, row["probe"], row["symbol"]),
-        _label(findings, row["partner_probe"], row["partner_symbol"]),
+        _label(findings, gene_name(row["probe"], row["symbol"])),
+        _label(findings, partner_name(row)),
     )
     groups, remarks = findings.groups, []
     canvas.scatter(axes, x, y, groups)
@@ -74,5 +78,5 @@ def _against_partner(findings: Findings, row: Row, name: str) -> Picture:
         defined = rows.sum() > 2 and np.ptp(x[rows]) and np.ptp(y[rows])
         remarks.append(f", r = {spearmanr(x[rows], y[rows]).statistic:.2f}" if defined else "")
     canvas.legend(axes, groups, remarks)
-    caption = f"{_caption(findings, row)} r is Spearman's correlation."
+    caption = f"{_caption(findings, row)} The legend gives Spearman's r."
     return canvas.picture(axes, name, _title(row), caption)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipeline.report.findings import Findings, Row, gene_name, number
+from pipeline.report.findings import Findings, Row, gene_name, number, partner_name
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,7 @@ def ways(findings: Findings, row: Row) -> list[Way]:
             if two and (size := abs(number(row["log2_variance_ratio"]))) > 0:
                 words += f", {2 ** (size / 2):,.1f} times the standard deviation"
         elif name == "co-expression":
-            partner = gene_name(row["partner_probe"], row["partner_symbol"])
-            words = f"Its correlation with {partner} depends on “{findings.field}”"
+            words = f"Its correlation with {partner_name(row)} depends on “{findings.field}”"
         else:
             found.append(Way(name, "No clear effect alone: it helps the others, or is chance"))
             continue

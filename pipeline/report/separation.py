@@ -114,12 +114,13 @@ def _sparse_sir(findings: Findings) -> Picture:
     about = "For comparison: sparse SIR is the usual method, and sees only differences in mean."
     if not (scores := findings.columns("sparse_sir")):
         return Picture("sparse_sir", title, f"{about} Here it selected no gene.")
-    if len(scores) == 1:
+    if len(scores) == 1 or findings.continuous:
         axes = _along(findings, scores[0], "Sparse SIR direction")
     else:
         axes = canvas.new_axes("Sparse SIR direction 1", "Sparse SIR direction 2")
         canvas.scatter(axes, scores[0], scores[1], findings.groups)
         canvas.legend(axes, findings.groups)
+    if len(scores) > 1:
         about += f" It found {len(scores)} directions."
     return canvas.picture(axes, "sparse_sir", title, about)
 

@@ -69,7 +69,7 @@ def test_each_kind_of_run_gets_its_figures(kind, present, absent):
 def test_the_answer_gives_the_runs_own_figures():
     text, summary = Page("two").text, json.loads(files("two")["summary.json"])
     assert f"Signal: {summary['n_genes'] - 1} genes ({summary['n_genes']} probes)" in text
-    beyond = {"signal": "Yes", "no_signal": "No evidence"}[summary["beyond_mean"]["verdict"]]
+    beyond = {"signal": "Yes", "no_signal": "No"}[summary["beyond_mean"]["verdict"]]
     assert f"beyond the mean? {beyond}" in text
     assert f"{summary['evaluation']['errors']} of 120 wrong" in text
     assert "Always guessing the largest class gets 60 wrong" in text
@@ -81,7 +81,7 @@ def test_each_gene_is_explained_in_words_and_by_a_picture():
     # Planted: 0.75 on the log2 scale, and standard deviations of 1.8 against 0.4.
     assert re.search(re.escape(f"Higher in {CASE}, about ") + r"1\.[5-9]-fold", text)
     assert re.search(re.escape(f"More variable in {CASE}, ") + r"[3-5]\.\d times", text)
-    assert "Its correlation with PAIR depends" in text
+    assert "Its correlation with p3 depends" in text
     (pair,) = (words for words in figures("two").values() if "r = " in words)
     assert f"{CASE}, r = 0.9" in pair and f"{CONTROL}, r = -0.9" in pair
 
