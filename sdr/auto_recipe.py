@@ -95,7 +95,8 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
         components=components,
         center=data.center,
         selection=selection,
-        training_scores=found.scores.T * factors,
+        # A mean direction flatters its own samples, and its inner folds saw too few: go between.
+        training_scores=(found.scores + found.directions @ XT).T / 2 * factors,
         pae_curve=pae_curve(XT, pool.responses_of(selection.columns), importance, rng),
         statistic=mean.gain + found.worth,
         statistic_beyond_mean=beyond_gain,

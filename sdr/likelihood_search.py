@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from scipy.special import chdtri
 
 from sdr.blocks import Array
 from sdr.forward_gain import deviance
@@ -15,36 +16,59 @@ _N_TRIED = 3  # additions that are fitted exactly at each step
 _PATIENCE = 2  # additions in a row that may lose before the growth ends
 _MAX_SIZE = 30  # loadings in all directions together
 _MAX_DIRECTIONS = 5
-_SHARE = 0.4
+_FORWARD_SHARE = 0.4
+_INVERSE_SHARE = 0.85
+_FORWARD_LEVEL = 0.005
 
 Starts = Sequence[tuple[int, ...]]
 
 
 def search(likelihood: SparseLikelihood, starts: Starts) -> tuple[Model, float]:
-    """Add directions for as long as they earn their place. Also returns by how much they did.
-
-    A step's gain is the mean of two likelihood ratios: the inverse regression's and a logistic
-    regression's. It must exceed the step's price, and each must pay a share of that alone.
-    """
+    """Add directions for as long as they earn their place. Also returns by how much they did."""
     model, earned = EMPTY, 0.0
-    current = deviance(likelihood.fixed, likelihood.slices)
     while len(model.directions) < _MAX_DIRECTIONS:
-        cheapest = likelihood.price((*map(len, model.directions), 1)) - model.price
-        if current < _SHARE * cheapest:
-            break  # the slices are told apart already
-        best, highest, lowest = model, 0.0, current
-        for larger in candidates(likelihood, model, starts):
-            price, inverse = max(larger.price - model.price, cheapest), larger.ratio - model.ratio
-            needed = max(2.0 * (price + highest) - inverse, _SHARE * price)
-            if needed >= current or inverse < _SHARE * price:
-                continue
-            reached = deviance(likelihood.scores(larger.directions), likelihood.slices)
-            if current - reached > needed:
-                best, highest, lowest = larger, (inverse + current - reached) / 2 - price, reached
-        if best is model:
+        model, surplus = _step(likelihood, model, starts)
+        if surplus <= 0.0:
             break
-        model, earned, current = best, earned + highest, lowest
+        earned += surplus
     return model, earned
+
+
+def _step(likelihood: SparseLikelihood, model: Model, starts: Starts) -> tuple[Model, float]:
+    """The larger model whose gain most exceeds its price, and by how much; or ``model`` and 0.
+
+    The gain is the mean of two likelihood ratios, the inverse regression's and a logistic
+    regression's. The first must pay most of the price alone. The second must also beat chance
+    among the rivals that did so, of which real classes with unequal spreads have hundreds.
+    """
+    current = deviance(likelihood.scores(model.directions), likelihood.slices)
+    cheapest = likelihood.price((*model.sizes, 1)) - model.price
+    if current < _FORWARD_SHARE * cheapest:
+        return model, 0.0  # the slices are told apart already
+
+    def price(larger: Model) -> float:
+        return max(larger.price - model.price, cheapest)
+
+    rivals = [
+        larger
+        for larger in candidates(likelihood, model, starts)
+        if larger.ratio - model.ratio > _INVERSE_SHARE * price(larger)
+    ]
+    n_rivals = len(rivals) + np.sum(likelihood.direction_gains(model.directions) > cheapest)
+    best, highest = model, 0.0
+    for larger in rivals:
+        inverse = larger.ratio - model.ratio
+        added = likelihood.n_parameters(larger.sizes) - likelihood.n_parameters(model.sizes)
+        needed = max(
+            2.0 * (price(larger) + highest) - inverse,
+            _FORWARD_SHARE * price(larger),
+            chdtri(max(added, 1), _FORWARD_LEVEL / n_rivals),
+        )
+        if needed < current:
+            forward = current - deviance(likelihood.scores(larger.directions), likelihood.slices)
+            if forward > needed:
+                best, highest = larger, (inverse + forward) / 2 - price(larger)
+    return best, highest
 
 
 def candidates(likelihood: SparseLikelihood, model: Model, starts: Starts) -> list[Model]:
@@ -68,7 +92,7 @@ def _grow(likelihood: SparseLikelihood, model: Model) -> Model:
     best = current = _prune(likelihood, model)
     limit = min(_MAX_SIZE, len(likelihood.slices) // 5)
     losses = 0
-    while losses < _PATIENCE and current.size < limit:
+    while losses < _PATIENCE and sum(current.sizes) < limit:
         larger = _ranked(map(likelihood.fit, _additions(likelihood, current)))
         if not larger:
             break

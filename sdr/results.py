@@ -30,7 +30,7 @@ class Fit:
     center: Array  # (n_features,) training means
     selection: Selection
     # (n_samples, d) reduced predictors to train a predictor on. A shrunk mean direction overfits
-    # its own samples, so its column is cross-fitted and differs from transform(X).
+    # its own samples, so its column is partly cross-fitted and differs from transform(X).
     training_scores: Array
     pae_curve: Array  # criterion (20) at dimension 0, 1, ...; empty when no column is selected
     statistic: float  # strength of the whole selection, for a permutation test; finite

@@ -10,7 +10,7 @@ from scipy.special import chdtri
 from sdr.blocks import Array
 from sdr.likelihood import SliceMoments, pooling_weights
 
-ALPHA = 0.2
+_ALPHA = 0.1  # the chance that noise alone pays a price
 
 Direction = dict[int, float]  # feature -> loading
 
@@ -26,8 +26,8 @@ class Model:
         return self.ratio - self.price
 
     @property
-    def size(self) -> int:
-        return sum(map(len, self.directions))
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(map(len, self.directions))
 
 
 EMPTY = Model((), 0.0, 0.0)
@@ -40,7 +40,7 @@ def chance_level(n_features: int, sizes: tuple[int, ...], n_parameters: int) -> 
     It is the chi-squared quantile with Bonferroni's correction for the number of choices.
     """
     log_choices = sum(math.log(math.comb(n_features, size)) for size in sizes)
-    return float(chdtri(n_parameters, ALPHA * math.exp(-min(log_choices, 690.0))))
+    return float(chdtri(n_parameters, _ALPHA * math.exp(-min(log_choices, 690.0))))
 
 
 class SparseLikelihood:
@@ -96,10 +96,13 @@ class SparseLikelihood:
 
     def price(self, sizes: tuple[int, ...]) -> float:
         """The likelihood ratio that chance gives directions with these numbers of features."""
+        return chance_level(len(self.XT), sizes, self.n_parameters(sizes))
+
+    def n_parameters(self, sizes: tuple[int, ...]) -> int:
         # The r-th score has a mean, a variance and r - 1 covariances in each slice.
         orders = range(len(self.fixed) + 1, len(self.fixed) + len(sizes) + 1)
         moments = (len(self._counts) - 1) * sum(order + 1 for order in orders)
-        return chance_level(len(self.XT), sizes, moments + sum(sizes) - len(sizes))
+        return moments + sum(sizes) - len(sizes)
 
     def seed(self, features: tuple[int, ...]) -> Direction:
         """The combination of ``features`` whose spread or mean differs most between the slices."""

@@ -1,0 +1,50 @@
+"""Stepwise least squares, priced as the likelihood search is."""
+
+import numpy as np
+
+from sdr.blocks import Array
+from sdr.sparse_likelihood import chance_level
+
+_MAX_FEATURES = 12
+_PATIENCE = 2  # additions in a row that may lose
+
+
+def stepwise_features(XT: Array, f: Array) -> list[int]:
+    """The features whose fit to ``f`` most exceeds chance. ``f`` and the features are centred."""
+    n_features, n_samples = XT.shape
+    total = float(f @ f)
+
+    def worth(size: int, unexplained: float) -> float:
+        if not size:
+            return 0.0
+        ratio = (n_samples - size - 1) * np.log(total / (max(unexplained, 0.0) + 1e-12 * total))
+        return float(ratio - chance_level(n_features, (size,), size))
+
+    def pruned(features: list[int]) -> tuple[list[int], float]:
+        """An early choice may have stood in for later ones."""
+        inverse, products = np.linalg.inv(XT[features] @ XT[features].T), XT[features] @ f
+        values = inverse @ products
+        unexplained, losses = total - values @ products, values**2 / np.diag(inverse)
+        current = worth(len(features), unexplained)
+        if len(features) == 1 or worth(len(features) - 1, unexplained + losses.min()) < current:
+            return features, current
+        return pruned(np.delete(features, losses.argmin()).tolist())
+
+    chosen: list[int] = []
+    best: list[int] = []
+    highest, losses = 0.0, 0
+    residual, left = f.copy(), np.einsum("ij,ij->i", XT, XT)
+    limit = min(_MAX_FEATURES, n_samples // 4) if total > 1e-10 else 0
+    while len(chosen) < limit and losses < _PATIENCE:
+        gains = (XT @ residual) ** 2 / np.where(left > 1e-6 * n_samples, left, np.inf)
+        if gains.max() <= 1e-12 * total:
+            break
+        chosen = [*chosen, int(gains.argmax())]
+        new = np.linalg.qr(XT[chosen].T)[0][:, -1]
+        residual -= (residual @ new) * new
+        left -= (XT @ new) ** 2
+        features, value = pruned(chosen)
+        best, highest, losses = (
+            (features, value, 0) if value > highest else (best, highest, losses + 1)
+        )
+    return best
