@@ -1,6 +1,7 @@
 """Ctrl-C, SIGTERM and a closed terminal all unwind the stack, and leave no process behind."""
 
 import signal
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
@@ -25,9 +26,13 @@ def heed_signals(handler: Callable[[int, FrameType | None], None]) -> dict[signa
 
 @contextmanager
 def stoppable() -> Iterator[None]:
+    busy_until = 0.0
+
     def stop(number: int, frame: FrameType | None) -> None:
-        heed_signals(lambda *_: None)  # an impatient second one would cut the cleaning up short
-        raise Stopped(signal.Signals(number).name)
+        nonlocal busy_until
+        if time.monotonic() >= busy_until:  # an impatient second one would cut the cleaning short
+            busy_until = time.monotonic() + _GRACE_SECONDS
+            raise Stopped(signal.Signals(number).name)
 
     before = heed_signals(stop)
     try:

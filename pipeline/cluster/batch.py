@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import dask
+from distributed import Status
 from distributed.deploy import Adaptive
 
 from pipeline.cluster.settings import PRIVATE_HTTP, WORKER_ENVIRONMENT, Cluster
@@ -30,7 +31,7 @@ def batch_cluster(cluster: Cluster) -> Iterator[tuple[Any, int]]:
     kind = cluster_class(cluster)
     logs = home() / "logs" / f"{time.strftime('%Y%m%dT%H%M%S')}-{cluster.kind}"
     logs.mkdir(parents=True, exist_ok=True)
-    options = job_options(cluster)
+    options = job_options(cluster) | {"job_cls": _with_status(kind.job_cls)}
     try:
         jobs = kind(**options, log_directory=str(logs), shared_temp_directory=str(logs))
     except (ValueError, RuntimeError) as error:
@@ -111,6 +112,24 @@ def job_options(cluster: Cluster) -> dict[str, Any]:
     }
 
 
+def _with_status(job_class: Any) -> Any:
+    """Dask insists at the end that each job has failed or is closed; dask-jobqueue says neither."""
+
+    class Job(job_class):
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except Exception:
+                self.status = Status.failed
+                raise
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
+
+    return Job
+
+
 async def _submit_first(jobs: Any) -> None:
     """Adaptive scaling would only log a refusal, and then wait for a job that never comes."""
     await jobs.scale(jobs=1)
@@ -136,10 +155,12 @@ class _WholeJobs(Adaptive):
         return size * math.ceil(await super().target() / size)
 
     async def adapt(self) -> None:
-        """Dask keeps counting on a job that was pre-empted or ran out of time."""
+        """Dask keeps counting on a job that was refused, pre-empted or ran out of time."""
         now = time.monotonic()
         present = self.observed
         for job, spec in list(self.cluster.worker_spec.items()):
+            if job in self.cluster.workers and self.cluster.workers[job].status == Status.failed:
+                self._last_seen.setdefault(job, now)
             if any(job + suffix in present for suffix in spec.get("group", [""])):
                 self._last_seen[job] = now
             elif now - self._last_seen.get(job, now) > _LOST_SECONDS:

@@ -17,6 +17,7 @@ from pipeline.cache.matrices import DamagedMatrixError, is_stored, write_matrix
 from pipeline.cluster.checks import wait_for_a_worker
 from pipeline.cluster.settings import Cluster
 from pipeline.cluster.worker import Block, run_block
+from pipeline.errors import RunError
 from pipeline.progress import counting, say
 from pipeline.storage import Folder
 from sdr.blocks import Array, Arrays, Job
@@ -78,6 +79,8 @@ class DaskMap:
         return [done[key] for key in keys]
 
     def _compute(self, stage: str, blocks: list[Block]) -> Iterator[tuple[str, bytes]]:
+        if self.client.status in ("closing", "closed"):
+            raise RunError("The Dask scheduler is gone. Once it is back, the same command resumes.")
         # Dask learns a duration for each prefix, and sizes an adaptive cluster by it.
         prefix = "_".join(stage.split()) + "-" + uuid.uuid4().hex
         names = {(prefix, i): block.key for i, block in enumerate(blocks)}
