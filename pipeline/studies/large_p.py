@@ -68,13 +68,17 @@ def _column_selections(
         return
     settings = Settings(("sir", "save"), "paper", seed=seed)
     fits = recipe.fit_columns(X, response, settings)
+    ensemble = None
     if "as-save" in methods:
         start = Pool(fits.data.XT.T, response, settings).ranges["save"].start
         own = np.flatnonzero(fits.indices >= start)
         save = replace(fits, indices=fits.indices[own] - start, coefficients=fits.coefficients[own])
-        yield "as-save", *both(replace(settings, pool=("save",)), save)
+        alone = both(replace(settings, pool=("save",)), save)
+        yield "as-save", *alone
+        if len(own) == len(fits.indices):  # every SIR column is zero
+            ensemble = alone
     if "as-ens" in methods or "reselected" in methods:
-        estimated, given = both(settings, fits)
+        estimated, given = ensemble or both(settings, fits)
         if "as-ens" in methods:
             yield "as-ens", estimated, given
         if "reselected" in methods:

@@ -51,8 +51,9 @@ def test_a_run_does_not_depend_on_what_else_is_asked_for():
     assert len(few.merge(more)) == len(few) == 4 and few["loss"].is_unique
 
 
-def test_sharing_the_column_lassos_gives_each_method_its_own_fit():
-    cell = Cell("VIII", 100, 12, "ar")
+@pytest.mark.parametrize("model", ["VI", "VIII"])
+def test_sharing_the_column_lassos_gives_each_method_its_own_fit(model):
+    cell = Cell(model, 100, 12, "ar")
     sample, seed = draw(cell, 0, 0)
     figures = large_p.score(cell, sample, ("as-save", "as-ens"), seed)
     for method, pool in (("as-save", ("save",)), ("as-ens", ("sir", "save"))):
@@ -60,8 +61,8 @@ def test_sharing_the_column_lassos_gives_each_method_its_own_fit():
             fit = SparseSDR(pool, "paper", dimension, seed).fit(sample.X, sample.y)
             loss = spectral_loss(fit.components_, sample.basis)
             assert figures[method][name] == pytest.approx(loss)
-        assert figures[method]["false"] == fit.support_[2:-2].sum()
-        assert figures[method]["missed"] == (~fit.support_[[0, 1, -2, -1]]).sum()
+        assert figures[method]["false"] == fit.support_[~sample.support].sum()
+        assert figures[method]["missed"] == (~fit.support_[sample.support]).sum()
 
 
 def test_the_standard_error_of_a_ratio_matches_its_spread():
