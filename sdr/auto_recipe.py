@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from sdr import paper_recipe
+from sdr.beyond_mean import beyond_mean, square_helps
 from sdr.blocks import Array
 from sdr.column_lasso import ColumnFits
 from sdr.folds import assign_folds
@@ -25,19 +26,27 @@ from sdr.tuning import N_FOLDS
 
 _N_PAIRS = (10, 200)  # the screen's pairs that start the search: one per 50 features, within these
 _START_SIZE = 4  # a selected column's largest entries that start it too
-_MEAN_LEVEL = 0.05  # at which the mean direction must add to a sparse model, to be kept
-_SPREAD_LEVEL = 1e-3  # at which a direction counts as acting beyond the mean
+_MEAN_LEVEL = 0.01  # at which the mean direction must add to a sparse model, to be kept
 
 
 @dataclass(frozen=True)
 class _Found:
     directions: Array  # (d, n_features), on the standardized scale
     scores: Array  # (d, n_samples); those of mean directions are cross-fitted
-    worth: float = 0.0  # of the directions that the search added
+    orders: Array  # (d,) the moments that found each: 1, 2 or 3
+    worth: float = 0.0  # by how much the directions of order 2 and 3 exceeded their price
+
+    @classmethod
+    def of(cls, directions: Array, scores: Array, order: int, worth: float = 0.0) -> "_Found":
+        return cls(directions, scores, np.full(len(scores), order), worth)
 
     def joined(self, other: "_Found") -> "_Found":
-        directions = np.vstack([self.directions, other.directions])
-        return _Found(directions, np.vstack([self.scores, other.scores]), self.worth + other.worth)
+        return _Found(
+            np.vstack([self.directions, other.directions]),
+            np.vstack([self.scores, other.scores]),
+            np.concatenate([self.orders, other.orders]),
+            self.worth + other.worth,
+        )
 
 
 def reduce(response: Response, settings: Settings, fits: ColumnFits) -> Fit:
@@ -75,7 +84,7 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
     mean = MeanDirections.none(XT)
     if {"sir", "dr"} & set(settings.pool) and folds.any():
         mean = mean_directions(XT, response, folds)
-    found = _Found(mean.directions, mean.scores)
+    found = _Found.of(mean.directions, mean.scores, 1)
     if {"save", "dr"} & set(settings.pool) and slices.any():
         found = _with_second_moments(XT, slices, found, selection)
     degree = 3 if "tm" in settings.pool else 2
@@ -88,7 +97,13 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
     # The scores follow their directions into the caller's sign and scale.
     factors = np.einsum("ij,ij->i", components * data.scale, found.directions)
     factors /= np.einsum("ij,ij->i", found.directions, found.directions)
-    beyond_mean, beyond_gain = _beyond_mean(found.scores, slices, degree)
+    fitted = found.directions @ XT
+    # Slices of a continuous response differ in spread along any direction that predicts it.
+    curved = [not response.continuous and square_helps(score, slices) for score in fitted]
+    flags, spread = beyond_mean(fitted, slices, (found.orders > 1) | np.array(curved, dtype=bool))
+    skewed = found.orders == 3
+    if skewed.any():
+        spread += deviance(fitted, slices, 2) - deviance(fitted, slices, 3)
     pool = Pool(XT.T, response, settings)
     importance = np.abs(components * data.scale).sum(axis=0) * bool(selection.columns)
     return Fit(
@@ -96,11 +111,11 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
         center=data.center,
         selection=selection,
         # A mean direction flatters its own samples, and its inner folds saw too few: go between.
-        training_scores=(found.scores + found.directions @ XT).T / 2 * factors,
+        training_scores=(found.scores + fitted).T / 2 * factors,
         pae_curve=pae_curve(XT, pool.responses_of(selection.columns), importance, rng),
         statistic=mean.gain + found.worth,
-        statistic_beyond_mean=beyond_gain,
-        beyond_mean=beyond_mean,
+        statistic_beyond_mean=spread,
+        beyond_mean=flags | skewed,
         notes=pool.notes,
     )
 
@@ -110,17 +125,16 @@ def _with_second_moments(XT: Array, slices: Array, mean: _Found, selection: Sele
         likelihood = SparseLikelihood(XT, slices, fixed)
         model, earned = search(likelihood, selection.starts)
         directions = likelihood.vectors(model.directions)
-        return _Found(directions, directions @ XT, earned)
+        return _Found.of(directions, directions @ XT, 2, earned)
 
     added = beside(mean.scores)
     if not len(added.scores) or not len(mean.scores):
         return mean.joined(added)
     # The mean direction may be a blurred view of what the likelihood describes in a few features.
     alone = beside(mean.scores[:0])
-    both = SliceMoments(np.vstack([alone.scores, mean.scores]), slices).likelihood_ratio()
-    gain = both - SliceMoments(alone.scores, slices).likelihood_ratio()
-    orders = len(alone.scores) + 1 + np.arange(len(mean.scores))
-    needless = gain < chdtri(slices.max() * (orders + 1).sum(), _MEAN_LEVEL)
+    gain = SliceMoments(np.vstack([alone.scores, mean.scores]), slices).mean_ratio()
+    gain -= SliceMoments(alone.scores, slices).mean_ratio()
+    needless = gain < chdtri(slices.max() * len(mean.scores), _MEAN_LEVEL)
     return (
         replace(alone, worth=added.worth) if needless and len(alone.scores) else mean.joined(added)
     )
@@ -134,12 +148,12 @@ def _with_third_moments(
     columns = Selection(tuple(column for column in selection.columns if column.pool == "tm"))
     fit = paper_recipe.refit(data, response, replace(settings, n_components=None), columns)
     for direction, scores in zip(fit.components * data.scale, fit.training_scores.T, strict=True):
-        size, order = min(np.count_nonzero(direction), 2), len(found.scores) + 1
+        size, order = min(int(np.count_nonzero(direction)), 2), len(found.scores) + 1
         n_terms = slices.max() * (order + 1) * (order + 2) // 2
         worth = deviance(found.scores, slices, 3) - chance_level(len(data.XT), (size,), n_terms)
         worth -= deviance(np.vstack([found.scores, scores]), slices, 3)
         if worth > 0:
-            found = found.joined(_Found(direction[None], scores[None], worth))
+            found = found.joined(_Found.of(direction[None], scores[None], 3, worth))
     return found
 
 
@@ -150,7 +164,7 @@ def _resized(
     while (d := len(found.scores)) > dimension:
         left = [deviance(np.delete(found.scores, r, axis=0), slices, degree) for r in range(d)]
         kept = np.arange(d) != np.argmin(left)
-        found = _Found(found.directions[kept], found.scores[kept], found.worth)
+        found = _Found(found.directions[kept], found.scores[kept], found.orders[kept], found.worth)
     while len(found.scores) < min(dimension, len(XT)):
         likelihood = SparseLikelihood(XT, slices, found.scores)
         models = candidates(likelihood, EMPTY, selection.starts)
@@ -158,17 +172,5 @@ def _resized(
         if not models:
             break
         direction = likelihood.vectors(models[0].directions)
-        found = found.joined(_Found(direction, direction @ XT))
+        found = found.joined(_Found.of(direction, direction @ XT, 2))
     return found
-
-
-def _beyond_mean(scores: Array, slices: Array, degree: int) -> tuple[Array, float]:
-    """Which directions need their powers to predict the slices, and what those gain together."""
-    d, full = len(scores), deviance(scores, slices, degree)
-    flags = np.zeros(d, dtype=bool)
-    for r in range(d):
-        gain = deviance(np.delete(scores, r, axis=0), slices, degree, scores[[r]]) - full
-        flags[r] = gain > chdtri(max(slices.max(), 1) * d * (degree - 1), _SPREAD_LEVEL)
-    if not flags.any():
-        return flags, 0.0
-    return flags, deviance(scores[~flags], slices, degree, scores[flags]) - full

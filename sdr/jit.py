@@ -17,4 +17,5 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that allocates nothing, and so need not count references to its arrays."""
-    return numba.njit(function, _nrt=False, **_OPTIONS)
+    options: dict[str, Any] = _OPTIONS | {"_nrt": False}
+    return numba.njit(function, **options)

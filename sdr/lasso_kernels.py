@@ -97,7 +97,7 @@ def solve_working_sets(
 
 
 @inner_kernel
-def _count_above(row: Array, floor: float) -> int:
+def _count_above(row: Array, floor: float) -> np.int32:
     count, bound = np.int32(0), np.float32(floor)
     for j in range(len(row)):
         count = np.int32(count + np.int32(abs(row[j]) > bound))

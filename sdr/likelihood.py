@@ -37,6 +37,10 @@ class SliceMoments:
         """The part of it that the covariances add to the means."""
         return self._gain_over(self.pooled)
 
+    def mean_ratio(self) -> float:
+        """The other part, of the means alone."""
+        return self.likelihood_ratio() - self.spread_ratio()
+
     def _gain_over(self, common: Array) -> float:
         separate = self.counts @ np.linalg.slogdet(self.covariances)[1]
         return float(self.counts.sum() * np.linalg.slogdet(common)[1] - separate)

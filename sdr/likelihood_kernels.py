@@ -6,7 +6,7 @@ from sdr.blocks import Array
 from sdr.jit import inner_kernel, kernel
 
 _MAX_STEPS = 200
-_GAIN = 1e-7  # the search ends when a step is expected to gain less, for weights that sum to 1
+_GAIN = 1e-10  # the search ends when a step is expected to gain less, for weights that sum to 1
 
 
 @inner_kernel

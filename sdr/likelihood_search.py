@@ -12,12 +12,15 @@ from sdr.sparse_likelihood import EMPTY, Direction, Model, SparseLikelihood
 _N_SINGLES = 4  # features that start a direction by themselves, beside the given starts
 _N_GROWN = 5  # starts that are grown
 _N_SPLIT = 20  # pairs that are also tried as two directions
+_SPLIT_LEVEL = 1e-4  # at which those two must improve on the pair as one direction
 _N_TRIED = 3  # additions that are fitted exactly at each step
 _PATIENCE = 2  # additions in a row that may lose before the growth ends
 _MAX_SIZE = 30  # loadings in all directions together
 _MAX_DIRECTIONS = 5
-_FORWARD_SHARE = 0.4
+# The shares of a step's price that each likelihood must pay alone, and the level of the logistic
+# regression's test among the rivals.
 _INVERSE_SHARE = 0.85
+_FORWARD_SHARE = 0.4
 _FORWARD_LEVEL = 0.005
 
 Starts = Sequence[tuple[int, ...]]
@@ -83,7 +86,12 @@ def candidates(likelihood: SparseLikelihood, model: Model, starts: Starts) -> li
     }
     begun = _ranked(tried.values())
     pairs = sorted((start for start in starts if len(start) == 2), key=lambda s: -tried[s].ratio)
-    split = [likelihood.fit((*model.directions, {i: 1.0}, {j: 1.0})) for i, j in pairs[:_N_SPLIT]]
+    split = []
+    for i, j in pairs[:_N_SPLIT]:
+        one, two = tried[i, j], likelihood.fit((*model.directions, {i: 1.0}, {j: 1.0}))
+        added = likelihood.n_parameters(two.sizes) - likelihood.n_parameters(one.sizes)
+        if two.ratio - one.ratio > chdtri(added, _SPLIT_LEVEL):
+            split.append(two)
     return _ranked([*begun, *split, *(_grow(likelihood, one) for one in begun[:_N_GROWN])])
 
 

@@ -51,7 +51,7 @@ def mean_directions(XT: Array, response: Response, folds: Array) -> MeanDirectio
     # The sparsest lasso within a standard error of the best, comparing sample by sample.
     excess = losses - losses[errors[:-1].argmin()]
     uncertainty = excess.std(axis=1) / len(folds) ** 0.5
-    chosen = np.argmax(excess.mean(axis=1) <= uncertainty)
+    chosen = int(np.argmax(excess.mean(axis=1) <= uncertainty))
     if coefficients[-1].any() and (
         errors[-1] < errors[:-1].min() or not coefficients[chosen].any()
     ):

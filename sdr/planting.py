@@ -6,7 +6,7 @@ import numpy as np
 
 from sdr.blocks import Array
 
-SIGNALS = ("variance", "coexpression")
+SIGNALS = ("variance", "coexpression", "none")
 MIXTURES = ("alone", "shift", "joint")
 _NOISE = 0.15
 _N_SHIFTED = 3
@@ -24,9 +24,9 @@ def plant(X: Array, signal: str, mixture: str, rng: np.random.Generator) -> Plan
     """Make classes from random features of the standardized ``X``, which is left unchanged.
 
     The classes split a noisy score at its median. For "variance" the score is how far the sum of
-    two features is from its median, and for "coexpression" it is their product. "shift" then adds
-    one standard deviation to three other features in one class. "joint" instead adds a third
-    feature to the score, with an equal spread, so that each part blurs the other.
+    two features is from its median, and for "coexpression" it is their product; "none" is noise.
+    "shift" then adds one standard deviation to three other features in one class. "joint" instead
+    adds a third feature to the score, with an equal spread, so that each part blurs the other.
     """
     if signal not in SIGNALS or mixture not in MIXTURES:
         raise ValueError(f"signal must be one of {SIGNALS}, and mixture one of {MIXTURES}.")
@@ -35,6 +35,8 @@ def plant(X: Array, signal: str, mixture: str, rng: np.random.Generator) -> Plan
     if signal == "variance":
         z = X[:, pair].sum(axis=1)
         score = np.abs(z - np.median(z)) / z.std()
+    elif signal == "none":
+        pair, score = pair[:0], rng.standard_normal(len(X))
     else:
         score = (X[:, pair] - np.median(X[:, pair], axis=0)).prod(axis=1)
     if mixture == "joint":

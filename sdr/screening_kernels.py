@@ -9,13 +9,13 @@ _ONE = np.float32(1.0)
 
 
 @kernel
-def _bits(value: float) -> int:
+def _bits(value: float) -> np.int32:
     """Non-negative floats order as their bits do, and a maximum of integers vectorises."""
     return np.float32(abs(value)).view(np.int32)
 
 
 @kernel
-def _log(value: float) -> float:
+def _log(value: float) -> np.float32:
     """The logarithm to 2e-4, from the float's exponent and a polynomial in its mantissa."""
     bits = max(np.float32(value).view(np.int32), np.int32(0x35800000))  # at least 2**-20
     u = np.float32(np.int32(bits & np.int32(0x7FFFFF))) * np.float32(2.0**-23)

@@ -1,0 +1,58 @@
+"""The data of the benchmarks: real cohorts from a folder, and a simulated one of any size."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.cohort import Cohort
+from pipeline.design import Design, select_cohort
+from pipeline.ingest.load import load_series
+from pipeline.ingest.source import Source
+from pipeline.preprocess import Preprocessor
+from pipeline.series import Series
+from sdr.blocks import Array
+from sdr.response import Response
+
+FOLDER = Path("../shared/cohorts")
+BINARY = ("alon", "golub", "singh", "gordon", "chowdary", "veer")
+
+
+def real_cohort(name: str, folder: Path, n_probes: int | None = None) -> Cohort:
+    """``n_probes`` keeps those that vary most on the log scale, which uses no label."""
+    files = [folder / f"{name}.{part}" for part in ("expression.tsv.gz", "samples.tsv")]
+    if not files[0].exists():
+        raise SystemExit(f"{files[0]} is absent. Give the cohorts' folder with --cohorts.")
+    series = load_series(Source(location=str(files[0]), samples=str(files[1])))
+    cohort = select_cohort(series, Design(response="class"))
+    if n_probes is None:
+        return cohort
+    preprocessor = Preprocessor()
+    preprocessor.fit_transform(cohort.series.expression)
+    order = np.argsort(-np.nanvar(preprocessor.training, axis=0), kind="stable")
+    kept = np.sort(preprocessor.kept[order[:n_probes]])
+    return replace(
+        as_cohort(cohort.series.expression[:, kept], cohort.response.values), classes=cohort.classes
+    )
+
+
+def as_cohort(expression: Array, classes: Array) -> Cohort:
+    n_samples, n_probes = expression.shape
+    samples, probes = (tuple(map(str, range(size))) for size in (n_samples, n_probes))
+    series = Series(expression, samples, probes, ("",) * n_probes, {})
+    return Cohort(series, Response(classes), "class", tuple(map(str, np.unique(classes))))
+
+
+def factor_model(n_samples: int, n_probes: int, missing: float = 0.0) -> tuple[Array, Array]:
+    """Log intensities and classes, in the proportion 73 to 143.
+
+    Twenty factors hold about half of each gene's variance. One gene's level and another two's
+    spread decide the class, so every factor that they load on differs between the classes.
+    """
+    rng = np.random.default_rng(0)
+    loadings = rng.standard_normal((20, n_probes)) * 0.5 / np.sqrt(np.arange(1, 21))[:, None]
+    X = rng.standard_normal((n_samples, 20)) @ loadings + rng.standard_normal((n_samples, n_probes))
+    score = X[:, 0] + np.abs(X[:, 1] + X[:, 2]) + 0.5 * rng.standard_normal(n_samples)
+    X = rng.normal(8, 1.5, n_probes) + 0.5 * X
+    X[rng.random(X.shape) < missing] = np.nan
+    return X, (score > np.quantile(score, 143 / 216)).astype(np.int64)
