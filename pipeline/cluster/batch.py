@@ -10,9 +10,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import dask
-from distributed import Status
-from distributed.deploy import Adaptive
 
+from pipeline.cluster.scaling import WholeJobs, with_status
 from pipeline.cluster.settings import PRIVATE_HTTP, WORKER_ENVIRONMENT, Cluster
 from pipeline.errors import InputError, RunError
 from pipeline.home import home
@@ -22,7 +21,6 @@ logger = logging.getLogger(__name__)
 _DEFAULT_CORES = 4
 _DEFAULT_GB_A_CORE = 2
 _IDLE_SECONDS = 60  # before a job is given back; a new one may have to queue for hours
-_LOST_SECONDS = 10  # time enough for a nanny to restart its worker
 
 
 @contextmanager
@@ -31,7 +29,7 @@ def batch_cluster(cluster: Cluster) -> Iterator[tuple[Any, int]]:
     kind = cluster_class(cluster)
     logs = home() / "logs" / f"{time.strftime('%Y%m%dT%H%M%S')}-{cluster.kind}"
     logs.mkdir(parents=True, exist_ok=True)
-    options = job_options(cluster) | {"job_cls": _with_status(kind.job_cls)}
+    options = job_options(cluster) | {"job_cls": with_status(kind.job_cls)}
     try:
         jobs = kind(**options, log_directory=str(logs), shared_temp_directory=str(logs))
     except (ValueError, RuntimeError) as error:
@@ -51,7 +49,7 @@ def batch_cluster(cluster: Cluster) -> Iterator[tuple[Any, int]]:
         except RuntimeError as error:
             raise RunError(f"The queue refused the job. {error}") from error
         jobs.adapt(
-            Adaptive=_WholeJobs,
+            Adaptive=WholeJobs,
             minimum=min(cluster.min_jobs, most) * cores,
             maximum=most * cores,
             interval="1s",
@@ -112,24 +110,6 @@ def job_options(cluster: Cluster) -> dict[str, Any]:
     }
 
 
-def _with_status(job_class: Any) -> Any:
-    """Dask insists at the end that each job has failed or is closed; dask-jobqueue says neither."""
-
-    class Job(job_class):
-        async def start(self) -> None:
-            try:
-                await super().start()
-            except Exception:
-                self.status = Status.failed
-                raise
-
-        async def close(self) -> None:
-            await super().close()
-            self.status = Status.closed
-
-    return Job
-
-
 async def _submit_first(jobs: Any) -> None:
     """Adaptive scaling would only log a refusal, and then wait for a job that never comes."""
     await jobs.scale(jobs=1)
@@ -138,33 +118,3 @@ async def _submit_first(jobs: Any) -> None:
 
 def _job_of(worker: Any) -> str:
     return worker.name.rsplit("-", 1)[0]
-
-
-class _WholeJobs(Adaptive):
-    """Dask's adaptive scaling, taught that workers come and go a job at a time."""
-
-    cluster: Any
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        self._last_seen: dict[str, float] = {}
-        super().__init__(*args, **kwargs)
-
-    async def target(self) -> int:
-        """Rounded up, or a queued job that is needed in part is cancelled and sent again."""
-        size = len(self.cluster.new_spec.get("group", [""]))
-        return size * math.ceil(await super().target() / size)
-
-    async def adapt(self) -> None:
-        """Dask keeps counting on a job that was refused, pre-empted or ran out of time."""
-        now = time.monotonic()
-        present = self.observed
-        for job, spec in list(self.cluster.worker_spec.items()):
-            if job in self.cluster.workers and self.cluster.workers[job].status == Status.failed:
-                self._last_seen.setdefault(job, now)
-            if any(job + suffix in present for suffix in spec.get("group", [""])):
-                self._last_seen[job] = now
-            elif now - self._last_seen.get(job, now) > _LOST_SECONDS:
-                logger.warning("The job %s is gone, and will be replaced if it is needed.", job)
-                del self._last_seen[job]
-                await self.cluster.scale_down([job])
-        await super().adapt()

@@ -21,6 +21,8 @@ def wait_for_a_worker(client: Client, cluster: Cluster) -> None:
     say(f"Waiting for a worker, for at most {duration(cluster.wait_seconds)}.")
     deadline = time.monotonic() + cluster.wait_seconds
     while not client.nthreads():
+        if fault := getattr(client.cluster, "fault", None):
+            raise RunError(fault)
         if time.monotonic() > deadline:
             where = "the queue and the jobs' logs" if cluster.kind in QUEUES else "the workers"
             raise RunError(

@@ -112,12 +112,15 @@ def test_a_full_disk_is_one_message_and_leaves_the_earlier_run_whole(lab, undist
     lab.prefix = ["nsenter", "--mount", "--wd", "--target", str(holder.pid)]
     disk = Path(f"/proc/{holder.pid}/cwd/disk")
     lab.finish(lab.start_run("--workers", 1, "--out", "disk/out", "--store", "disk/store"))
-    (disk / "filler").write_bytes(bytes(shutil.disk_usage(disk).free - 20_000))
 
     for store in ("disk/store", "roomy"):  # no room for checkpoints, then none for results
+        (disk / "filler").unlink(missing_ok=True)
+        shutil.rmtree(disk / "store/checkpoints", ignore_errors=True)
+        (disk / "filler").write_bytes(bytes(shutil.disk_usage(disk).free - 20_000))
         flags = ["--workers", 1, "--out", "disk/out", "--store", store, "--seed", 1]
         said = lab.finish(lab.start_run(*flags), status=1).output.read_text()
         assert "no room to write" in said
+        assert ("write results" in said) == (store == "roomy")
         assert "Traceback" not in said
         assert findings(disk / "out") == undisturbed.findings
         assert len(list((disk / "out/history").iterdir())) == 1

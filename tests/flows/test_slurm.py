@@ -93,7 +93,13 @@ def test_slurm_jobs_scale_up_and_cancelled_ones_are_replaced(lab, slurm, undistu
     assert "tls://127.0.0.1" in log
     wait_until(lambda: not jobs(lab))
 
-    lab.write_catalog(cluster=cluster | {"queue": "absent"})
-    refused = lab.finish(lab.start_run("--out", "other"), status=1).output.read_text()
-    assert "invalid partition" in refused
-    assert "Traceback" not in refused
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [({"queue": "absent"}, "invalid partition"), ({"prologue": ["exit 1"]}, "3 jobs in a row")],
+)
+def test_jobs_that_cannot_start_give_one_message(lab, slurm, slip, message):
+    lab.write_catalog(cluster={"kind": "slurm", "interface": "lo", "cores": 1} | slip)
+    said = lab.finish(lab.start_run(), status=1).output.read_text()
+    assert message in said
+    assert "Traceback" not in said
