@@ -67,7 +67,7 @@ def _remove(position: int, size: int, factor: Array) -> None:
 
 
 @inner_kernel
-def _solve(factor: Array, size: int, b: Array) -> None:
+def solve_factored(factor: Array, size: int, b: Array) -> None:
     for k in range(size):
         b[k] = (b[k] - dot(factor[k], b, k)) / factor[k, k]
     for k in range(size - 1, -1, -1):
@@ -88,7 +88,7 @@ def settle(lam: float, size: int, active: Array, coef: Array, factor: Array, ter
     while True:
         for k in range(size):
             target[k] = covariance[k] - lam * sign[k]
-        _solve(factor, size, target)
+        solve_factored(factor, size, target)
         step, leaving = 1.0, -1
         for k in range(size):
             if target[k] * sign[k] <= 0.0:

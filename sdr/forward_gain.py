@@ -22,7 +22,7 @@ def deviance(scores: Array, slices: Array, degree: int = 2, linear: Array | None
     for order in range(1, degree + 1):
         for factors in combinations_with_replacement(range(len(scores)), order):
             terms.append(scores[list(factors)].prod(axis=0))
-    return float(logistic_deviance(np.array(terms), slices, RIDGE))
+    return float(logistic_deviance(np.array(terms), slices, int(slices.max()) + 1, RIDGE))
 
 
 def _unit(rows: Array) -> Array:

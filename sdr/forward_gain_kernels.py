@@ -2,13 +2,18 @@
 
 import numpy as np
 
+from sdr.active_set_kernels import dot, solve_factored
 from sdr.blocks import Array
-from sdr.jit import kernel
+from sdr.jit import inner_kernel, kernel
 
 
 @kernel
 def _deviance(terms: Array, slices: Array, coefficients: Array, chances: Array) -> float:
-    linear = coefficients @ terms
+    linear = np.zeros(chances.shape)
+    for h in range(len(linear)):
+        for a in range(len(terms)):
+            for i in range(len(slices)):
+                linear[h, i] += coefficients[h * len(terms) + a] * terms[a, i]
     total = 0.0
     for i in range(len(slices)):
         highest, odds = -np.inf, 0.0
@@ -23,15 +28,25 @@ def _deviance(terms: Array, slices: Array, coefficients: Array, chances: Array) 
     return 2.0 * total
 
 
+@inner_kernel
+def _newton_step(hessian: Array, gradient: Array, step: Array) -> None:
+    """By Cholesky, in place: numba's solver takes seconds to compile, in every first run."""
+    for k in range(len(step)):
+        row, step[k] = hessian[k], gradient[k]
+        for j in range(k):
+            row[j] = (row[j] - dot(hessian[j], row, j)) / hessian[j, j]
+        row[k] = np.sqrt(max(row[k] - dot(row, row, k), 1e-12))
+    solve_factored(hessian, len(step), step)
+
+
 @kernel
-def logistic_deviance(terms: Array, slices: Array, ridge: float) -> float:
+def logistic_deviance(terms: Array, slices: Array, n_slices: int, ridge: float) -> float:
     """Newton's method on deviance + ``ridge`` * |coefficients|^2. ``terms[0]`` is the constant."""
     size, n = terms.shape
-    n_slices = slices.max() + 1
-    coefficients, chances = np.zeros((n_slices, size)), np.empty((n_slices, n))
-    gradient, weighted = np.empty(n_slices * size), np.empty(n)
+    coefficients, chances = np.zeros(n_slices * size), np.empty((n_slices, n))
+    gradient, step, weighted = np.empty(n_slices * size), np.empty(n_slices * size), np.empty(n)
     hessian = np.empty((n_slices * size, n_slices * size))
-    penalty = np.full(size, ridge)
+    trial, penalty = np.empty(n_slices * size), np.full(size, ridge)
     penalty[0] = 1e-8
     deviance = objective = _deviance(terms, slices, coefficients, chances)
     for _ in range(50):
@@ -40,7 +55,7 @@ def logistic_deviance(terms: Array, slices: Array, ridge: float) -> float:
                 row, total = h * size + a, 0.0
                 for i in range(n):
                     total += terms[a, i] * ((slices[i] == h) - chances[h, i])
-                gradient[row] = total - penalty[a] * coefficients[h, a]
+                gradient[row] = total - penalty[a] * coefficients[row]
                 for g in range(h + 1):
                     for i in range(n):
                         weighted[i] = terms[a, i] * chances[h, i] * ((g == h) - chances[g, i])
@@ -52,15 +67,17 @@ def logistic_deviance(terms: Array, slices: Array, ridge: float) -> float:
                         hessian[h * size + b, g * size + a] = total
                         hessian[g * size + a, h * size + b] = total
                 hessian[row, row] += penalty[a]
-        step = np.linalg.solve(hessian, gradient)
-        if step @ gradient < 1e-5:
+        _newton_step(hessian, gradient, step)
+        if dot(step, gradient, len(step)) < 1e-5:
             break
-        for _ in range(30):
-            trial = coefficients + step.reshape(coefficients.shape)
+        length, reached = 1.0, np.inf
+        while reached > objective and length > 1e-9:
+            reached = 0.0
+            for row in range(len(trial)):
+                trial[row] = coefficients[row] + length * step[row]
+                reached += penalty[row % size] * trial[row] ** 2
             deviance = _deviance(terms, slices, trial, chances)
-            reached = deviance + (penalty * trial * trial).sum()
-            if reached <= objective:
-                break
-            step *= 0.5
-        coefficients, objective = trial, reached
+            reached += deviance
+            length *= 0.5
+        coefficients, trial, objective = trial, coefficients, reached
     return deviance

@@ -104,6 +104,23 @@ def _count_above(row: Array, floor: float) -> np.int32:
     return count
 
 
+@inner_kernel
+def _cutoff(row: Array, floor: float, ceiling: float, capacity: int) -> float:
+    """About the lowest level in that range with at most ``capacity`` entries above it.
+
+    Counting vectorises, so bisection beats a partial sort.
+    """
+    if _count_above(row, floor) <= capacity:
+        return floor
+    while ceiling > 1.01 * floor + 1e-30:
+        middle = (floor + ceiling) / 2
+        if _count_above(row, middle) > capacity:
+            floor = middle
+        else:
+            ceiling = middle
+    return ceiling
+
+
 @kernel
 def check_gradients(
     XT: Array,
@@ -127,38 +144,33 @@ def check_gradients(
     found, magnitude = np.empty(p + 1, dtype=np.int64), np.empty(p, dtype=np.float32)
     is_active = np.zeros(p, dtype=np.bool_)
     optimal = np.ones(len(problems), dtype=np.bool_)
-    capacity = working.shape[1]
+    capacity = working.shape[1] - 1
     for slot, m in enumerate(problems):
         lam, row, residual = lambdas[slot], gradients[slot], weighted[slot]
         margin = rounding * np.sqrt(dot(residual, residual, n))
-        floor, ceiling = min(keep * lam, lam - margin), lam - margin
-        if _count_above(row, floor) > capacity:
-            for _ in range(6):  # counting vectorises, so bisection beats a partial sort
-                middle = (floor + ceiling) / 2
-                if _count_above(row, middle) > capacity:
-                    floor = middle
-                else:
-                    ceiling = middle
-            floor = ceiling
+        doubtful = max(lam - margin, 0.0)
+        floor = _cutoff(row, min(keep * lam, doubtful), doubtful, capacity)
         count, bound = 0, np.float32(floor)
         for j in range(p):
             found[count] = j
             count += abs(row[j]) > bound
         for k in range(count):
             magnitude[k] = row[found[k]]
-        active = actives[m, : sizes[m]]
-        is_active[active] = True
+        for k in range(sizes[m]):
+            is_active[actives[m, k]] = True
         limit = lam * (1.0 + 2.0 * _TOLERANCE)
         worst = _worst(XT, found, count, magnitude, residual, is_active, limit, margin)
-        is_active[active] = False
+        for k in range(sizes[m]):
+            is_active[actives[m, k]] = False
         optimal[slot] = worst < 0
-        if count > capacity:
-            largest = np.argpartition(-np.abs(magnitude[:count]), capacity)[:capacity]
-            found[:capacity] = found[largest]
-            count = capacity
-            if worst >= 0:
-                found[count - 1] = worst  # a violator is never crowded out by near misses
+        largest = np.sqrt(n * dot(residual, residual, n))  # by Cauchy and Schwarz
+        floor = _cutoff(magnitude[:count], floor, largest, capacity)
+        size = 0
         for k in range(count):
-            working[m, k] = found[k]
-        n_working[m] = count
+            # The worst violator is never crowded out by near misses.
+            if size < capacity and abs(magnitude[k]) > floor and found[k] != worst:
+                working[m, size] = found[k]
+                size += 1
+        working[m, size] = worst
+        n_working[m] = size + (worst >= 0)
     return optimal

@@ -1,0 +1,68 @@
+"""What the speed benchmarks share: a clock, the floor, and workers with an empty cache."""
+
+import resource
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from tempfile import TemporaryDirectory
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.cohorts import factor_model
+from pipeline.cache.layout import Store
+from pipeline.cluster.fanout import DaskMap
+from pipeline.cluster.settings import Cluster
+from pipeline.cluster.start import dask_map
+from sdr import recipe
+from sdr.response import Response
+from sdr.settings import Settings
+
+Result = TypeVar("Result")
+_LARGEST_PRODUCT = 2**29  # entries of X'F that are held at once
+
+
+def timed(
+    action: Callable[..., Result], *arguments: object, **options: object
+) -> tuple[Result, float]:
+    start = time.perf_counter()
+    result = action(*arguments, **options)
+    return result, time.perf_counter() - start
+
+
+def floor_seconds(n_samples: int, n_probes: int, cores: int) -> float:
+    """The best of three float32 products X'F for SIR + DR and two classes, into touched memory.
+
+    Where the product would not fit, a part of F is timed and scaled up.
+    """
+    n_columns = 2 * n_probes + 2
+    part = min(n_columns, _LARGEST_PRODUCT // n_probes)
+    rng = np.random.default_rng(0)
+    X, F = (rng.standard_normal((size, n_samples), dtype=np.float32) for size in (n_probes, part))
+    out = np.ones((n_probes, part), dtype=np.float32)
+    with threadpool_limits(cores):
+        return min(timed(np.matmul, X, F.T, out=out)[1] for _ in range(3)) * n_columns / part
+
+
+@contextmanager
+def workers(count: int) -> Iterator[DaskMap]:
+    """Local Dask workers that have loaded the compiled kernels, and have no checkpoint to reuse."""
+    with TemporaryDirectory() as folder, dask_map(Cluster(workers=count), Store.at(folder)) as run:
+        run.client.wait_for_workers(count)
+        run.client.run(_warm_up)
+        _warm_up()
+        yield run
+
+
+def peak_worker_bytes(run: DaskMap) -> int:
+    return max(run.client.run(_peak_bytes).values())
+
+
+def _peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def _warm_up() -> None:
+    X, y = factor_model(100, 200)
+    recipe.fit(X, Response(y), Settings())
