@@ -28,19 +28,19 @@ ANALYSES = {
 }
 
 
-def planted(kind, seed=0, n=120, p=100):
+def planted(kind, seed=0, n=240, p=100):
     """Linear values with gaps. In two classes, probes 0 and 1 differ in mean, 2 in variance, and
-    3 and 4 in their correlation."""
+    3 and 4 in their correlation. None separates the classes so well that another is needless."""
     rng = np.random.default_rng(seed)
     z, codes = rng.normal(size=(n, p)), np.arange(n) % (3 if kind == "three" else 2)
     response = np.array([CONTROL, CASE, "third"])[codes]
     if kind == "continuous":
         response = np.round(10 + 2 * z[:, 0] + 0.5 * rng.normal(size=n), 3)
     elif kind != "noise":
-        z[:, 0] += 1.5 * (codes == 1)
-        z[:, 1] -= 1.5 * codes
+        z[:, 0] += 1.2 * (codes == 1)
+        z[:, 1] -= 1.2 * codes
         z[:, 2] *= np.where(codes, 1.8, 0.4)
-        z[:, 4] = np.where(codes, 1, -1) * z[:, 3] + 0.3 * z[:, 4]
+        z[:, 4] = np.where(codes, 1, -1) * 0.8 * z[:, 3] + 0.6 * z[:, 4]
     expression = 2 ** (np.linspace(11, 6, p) + 0.5 * z)
     expression[rng.random((n, p)) < 0.02] = np.nan
     symbols = (

@@ -12,6 +12,7 @@ from pipeline.analysis.evaluation import HeldOut
 from pipeline.analysis.outcome import Outcome
 from pipeline.analysis.verdict import unreachable
 from pipeline.cohort import Cohort
+from pipeline.labels import listing
 from sdr.blocks import Array
 from sdr.groups import group_codes
 from sdr.permutation import PermutationTest
@@ -20,6 +21,7 @@ from sdr.results import Column
 
 FORMAT_VERSION = 1
 _MUCH_MISSING = 0.3
+_FAR_OUT = 2  # times the distance that marks an outlier
 _LEADING = 10
 
 
@@ -186,6 +188,14 @@ def _warnings(outcome: Outcome) -> list[str]:
             f"{poor.size} sample(s) lack over {_MUCH_MISSING:.0%} of their values, which were "
             f"imputed; '{cohort.series.samples[worst]}' lacks {missing[worst]:.0%}. Consider "
             "leaving them out."
+        )
+    quality = outcome.quality
+    if (far := np.flatnonzero(quality.distances > _FAR_OUT * quality.outlier_distance)).size:
+        warnings.append(
+            f"{far.size} sample(s) differ from the rest in most probes, as a failed or differently "
+            f"scaled array does: {listing(cohort.series.samples[i] for i in far)}. They can pass "
+            "for a difference in variance or co-expression. Check the result without them: "
+            "--drop sample=NAME."
         )
     if evaluation and outcome.verdict.word == "signal":
         name, chance = ("r2", 0.0) if cohort.response.continuous else ("auc", 0.5)

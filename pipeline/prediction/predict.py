@@ -12,6 +12,7 @@ from pipeline.catalog import Entry
 from pipeline.design import Design
 from pipeline.errors import InputError
 from pipeline.ingest.load import load_series
+from pipeline.ingest.source import NO_PLATFORM
 from pipeline.prediction.apply import apply_model
 from pipeline.prediction.labels import label_samples
 from pipeline.prediction.model_file import MODEL, read_model
@@ -36,9 +37,15 @@ def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dic
     model = read_model(content, str(run.top / MODEL))
     results = _results(out or str(run.top / "predictions" / entry.name))
 
-    series = load_series(entry.source)
-    design = trained.get("provenance", {}).get("design", {})
-    design = Design(**design | {"response": trained["response"]["field"]})
+    # A prediction needs no gene symbols, so none are downloaded, and none are missed.
+    source = entry.source.model_copy(update={"platform": entry.source.platform or NO_PLATFORM})
+    series = load_series(source)
+    recorded = trained.get("provenance", {}).get("design", {})
+    design = Design(
+        response=trained["response"]["field"],
+        response_pattern=recorded.get("response_pattern"),
+        classes=recorded.get("classes", ()),
+    )
     new = label_samples(series, entry.design, design, model.classes)
     table, found = apply_model(model, new, recentre)
     if trained["verdict"] == "untested":
@@ -56,7 +63,7 @@ def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dic
         "out": str(results.top),
         "response": design.response,
         **found,
-        "series_warnings": list(series.warnings),
+        "series_warnings": [text for text in series.warnings if "gene symbols" not in text],
         "run_evaluation": trained["evaluation"],
         "provenance": provenance,
     }
@@ -96,7 +103,5 @@ def prediction_lines(summary: dict[str, Any]) -> list[str]:
             f"Not scored: no sample has a known {summary['response']!r}. --samples adds a sheet "
             "of labels, and --response names their field."
         )
-    # A prediction needs no gene symbols.
-    reading = [text for text in summary["series_warnings"] if "symbol" not in text]
-    lines += [f"Warning: {text}" for text in (*summary["warnings"], *reading)]
+    lines += [f"Warning: {text}" for text in (*summary["warnings"], *summary["series_warnings"])]
     return [*lines, f"Predictions: {summary['out']}/{PREDICTIONS}"]

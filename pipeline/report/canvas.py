@@ -17,7 +17,7 @@ from pipeline.progress import printable
 from pipeline.report.findings import Groups
 from sdr.blocks import Array
 
-INK, GREY, PALE = "#1c2733", "#66727f", "#c5ccd3"
+INK, GREY = "#1c2733", "#66727f"
 # Okabe and Ito's colours for colour-blind readers. Each class has its own marker besides.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _RAMP = ("#e69f00", "#56a4d9", "#1f2a6b")  # light to dark

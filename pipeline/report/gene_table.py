@@ -42,7 +42,12 @@ def gene_table(findings: Findings) -> list[Gene]:
 
 def _stand_ins(row: Row) -> list[str]:
     names = (row["stand_in_symbols"] or row["stand_ins"]).split(";")
-    return list(dict.fromkeys(gene_name(name, name) for name in names if name))
+    genes = dict.fromkeys(gene_name(name, name) for name in names if name)
+    return [gene for gene in genes if gene != gene_name(row["probe"], row["symbol"])]
+
+
+def _factor(value: float) -> str:
+    return f"{value:.1f}" if value < 10 else f"{value:,.0f}"
 
 
 def ways(findings: Findings, row: Row) -> list[Way]:
@@ -58,11 +63,11 @@ def ways(findings: Findings, row: Row) -> list[Way]:
             size = abs(number(row["mean_difference"]))
             if two and size > 0:  # only a logarithm that we took is known to be to base 2
                 logged = findings.summary["preprocessing"]["logged"]
-                words += f", about {2**size:,.1f}-fold" if logged else f", by {size:.2g} units"
+                words += f", about {_factor(2**size)}-fold" if logged else f", by {size:.2g} units"
         elif name == "variance":
             words = f"{'More' if two else 'Most'} variable {where(row['most_variable_in'])}"
             if two and (size := abs(number(row["log2_variance_ratio"]))) > 0:
-                words += f", {2 ** (size / 2):,.1f} times the standard deviation"
+                words += f", {_factor(2 ** (size / 2))} times the standard deviation"
         elif name == "co-expression":
             words = f"Its correlation with {partner_name(row)} depends on “{findings.field}”"
         else:

@@ -69,8 +69,8 @@ def test_new_samples_are_scored_whatever_the_order_of_the_probes(predict):
         *table["outlier"],
     }
     errors = np.sum(np.array(table["predicted"]) != NEW.fields["class"])
-    assert summary["evaluation"]["errors"] == errors < 12
-    assert f"{errors}/120 wrong" in text and "the run's held-out estimate" in text
+    assert summary["evaluation"]["errors"] == errors < 24
+    assert f"{errors}/240 wrong" in text and "the run's held-out estimate" in text
     assert table["sample"] == list(NEW.samples)
     assert predict(part(NEW, columns=slice(None, None, -1)))[1] == table
 
@@ -79,7 +79,7 @@ def test_the_training_samples_get_the_runs_own_scores_and_a_warning(predict, tmp
     _, table, text = predict(planted("two"))
     fitted = read_table(tmp_path / "two" / "samples.tsv")["reduced_1"]
     assert np.array(table["reduced_1"], float) == pytest.approx(np.array(fitted, float), abs=1e-5)
-    assert "120 sample(s) were in the training set" in text
+    assert "240 sample(s) were in the training set" in text
 
 
 def test_one_sample_without_a_label_is_predicted_as_among_others(predict):
@@ -91,15 +91,15 @@ def test_one_sample_without_a_label_is_predicted_as_among_others(predict):
 
 def test_one_class_alone_has_an_error_rate_and_no_auc(predict):
     summary, _, text = predict(NEW, "--keep", f"class={CASE}")
-    assert summary["evaluation"]["n"] == 60 and set(summary["evaluation"]["metrics"]) == {"error"}
+    assert summary["evaluation"]["n"] == 120 and set(summary["evaluation"]["metrics"]) == {"error"}
     assert "nan" not in text
 
 
 def test_other_labels_are_translated_or_reported(predict):
-    other = replace(NEW, fields={"state": ("well", "ill") * 59 + ("odd", "NA")})
+    other = replace(NEW, fields={"state": ("well", "ill") * 119 + ("odd", "NA")})
     flags = ["--response", "state", "--class", f"{CASE}=ill", "--class", f"{CONTROL}=Well"]
     summary, table, text = predict(other, *flags)
-    assert summary["evaluation"]["n"] == 118 and summary["evaluation"]["errors"] < 12
+    assert summary["evaluation"]["n"] == 238 and summary["evaluation"]["errors"] < 24
     assert "odd (1)" in text and all(table["predicted"])
     with pytest.raises(InputError, match="names no class of the model"):
         predict(other, "--response", "state", "--class", "sick=ill")
@@ -124,9 +124,9 @@ def test_a_shift_is_reported_and_can_be_undone(predict, change, cause):
     moved = replace(NEW, expression=change(NEW.expression))
     summary, _, text = predict(moved)
     assert summary["shift"]["shifted"] and "are shifted" in text and cause in text
-    assert summary["evaluation"]["errors"] > 25
+    assert summary["evaluation"]["errors"] > 50
     summary, _, text = predict(moved, "--recentre")
-    assert summary["evaluation"]["errors"] < 12 and "shifted" not in text
+    assert summary["evaluation"]["errors"] < 24 and "shifted" not in text
     with pytest.raises(InputError, match="at least 10 samples"):
         predict(part(moved, slice(5)), "--recentre")
 
@@ -136,7 +136,7 @@ def test_absent_probes_and_empty_samples_are_reported(predict):
     new.expression[3] = np.nan
     summary, table, text = predict(new)
     assert summary["probes"]["absent"] == ["p2"] and "absent and were imputed: p2" in text
-    assert table["predicted"][3] == "" and summary["evaluation"]["n"] == 119
+    assert table["predicted"][3] == "" and summary["evaluation"]["n"] == 239
     with pytest.raises(InputError, match="same platform"):
         predict(replace(NEW, probes=tuple(f"ILMN_{j}" for j in range(100))))
 

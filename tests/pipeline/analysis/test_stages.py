@@ -59,6 +59,15 @@ def test_noise_gives_no_genes_and_says_why(cohort_of, shifted, tmp_path):
     assert summary["reason"] in text and summary["advice"][0] in text
 
 
+def test_an_array_on_another_scale_is_named(cohort_of, shifted, tmp_path):
+    expression, codes = shifted
+    off = {"permutations": 0, "resamples": 0, "evaluate": "none"}
+    assert not run(cohort_of(expression, codes), tmp_path, **off)[0]["warnings"]
+    expression[7] += 3
+    (warning,) = run(cohort_of(expression, codes), tmp_path, **off)[0]["warnings"]
+    assert "scaled array does: s7." in warning
+
+
 def test_every_stage_can_be_switched_off(cohort_of, shifted, tmp_path):
     off = {"permutations": 0, "resamples": 0, "evaluate": "none"}
     cohort = cohort_of(*shifted)

@@ -4,9 +4,10 @@ import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
 
-from tests.finished_runs import ANALYSES, CASE, CONTROL, FORMULA, SCRIPT, files
+from tests.finished_runs import ANALYSES, CASE, CONTROL, FORMULA, SCRIPT, files, planted
 
 
 class Page(HTMLParser):
@@ -69,21 +70,22 @@ def test_each_kind_of_run_gets_its_figures(kind, present, absent):
 def test_the_answer_gives_the_runs_own_figures():
     text, summary = Page("two").text, json.loads(files("two")["summary.json"])
     assert f"Signal: {summary['n_genes'] - 1} genes ({summary['n_genes']} probes)" in text
-    beyond = {"signal": "Yes", "no_signal": "No"}[summary["beyond_mean"]["verdict"]]
-    assert f"beyond the mean? {beyond}" in text
-    assert f"{summary['evaluation']['errors']} of 120 wrong" in text
-    assert "Always guessing the largest class gets 60 wrong" in text
+    assert "beyond the mean? Yes" in text
+    assert f"{summary['evaluation']['errors']} of 240 wrong" in text
+    assert "Always guessing the largest class gets 120 wrong" in text
     assert "19 permutations of the response, giving p = 0.05" in text
 
 
 def test_each_gene_is_explained_in_words_and_by_a_picture():
     text = Page("two").text
-    # Planted: 0.75 on the log2 scale, and standard deviations of 1.8 against 0.4.
-    assert re.search(re.escape(f"Higher in {CASE}, about ") + r"1\.[5-9]-fold", text)
+    # Planted: 0.6 on the log2 scale, and standard deviations of 1.8 against 0.4.
+    assert re.search(re.escape(f"Higher in {CASE}, about ") + r"1\.[4-6]-fold", text)
     assert re.search(re.escape(f"More variable in {CASE}, ") + r"[3-5]\.\d times", text)
     assert "Its correlation with p3 depends" in text
     (pair,) = (words for words in figures("two").values() if "r = " in words)
-    assert f"{CASE}, r = 0.9" in pair and f"{CONTROL}, r = -0.9" in pair
+    series = planted("two")
+    for name, rows in pd.DataFrame(series.expression[:, 3:5]).groupby(list(series.fields["class"])):
+        assert f"{name}, r = {rows.corr('spearman').iloc[0, 1]:.2f}" in pair
 
 
 def test_pae_is_credited_only_where_it_set_the_dimension():
