@@ -21,7 +21,7 @@ _SHOWN = {
     "dimension_right": ("d right", 2),
     "loss_d_given": ("Loss, d given", 3),
     "ratio": ("Ratio", 2),
-    "false": ("False", 1),
+    "false": ("False", 2),
     "missed": ("Missed", 2),
     "columns": ("Columns", 1),
     "true_selection": ("True selection", 2),
@@ -48,6 +48,20 @@ def summarise(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
             row["ratio"], row["ratio_se"] = ratio
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def with_overall_means(table: pd.DataFrame) -> pd.DataFrame:
+    """Append each method's mean over its cells. The cells' runs are independent."""
+    names = [name for name in table.columns if name in _SHOWN and name != "ratio"]
+    rows = []
+    for method, cells in table.groupby("method", sort=False):
+        row = dict.fromkeys(_KEYS, "") | {"model": f"all {len(cells)}", "method": method}
+        row["runs"] = cells["runs"].sum()
+        for name in names:
+            row[name] = cells[name].mean()
+            row[f"{name}_se"] = np.linalg.norm(cells[f"{name}_se"]) / len(cells)
+        rows.append(row)
+    return pd.concat([table, pd.DataFrame(rows)], ignore_index=True)
 
 
 def paired_ratio(top: np.ndarray, bottom: np.ndarray) -> tuple[float, float]:
@@ -94,6 +108,8 @@ def publish(finished: list[tuple[Plan, pd.DataFrame]], results: Results) -> str:
         for plan, runs in finished:
             study = plan.study
             table = summarise(runs, study.methods[0])
+            if study.name == "as" and len(plan.cells) > 1:
+                table = with_overall_means(table)
             page = (
                 f"Study {study.name}: means (standard errors) of {plan.runs} runs a cell. "
                 f"Ratios are to {study.methods[0]}.\n\n{markdown(table, study.name)}"

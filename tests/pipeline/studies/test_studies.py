@@ -9,7 +9,7 @@ from pipeline.runs.directory import Results
 from pipeline.studies import large_p
 from pipeline.studies.design import STUDIES, Cell, Plan, make_plans
 from pipeline.studies.runs import draw, run_study
-from pipeline.studies.tables import paired_ratio, publish
+from pipeline.studies.tables import paired_ratio, publish, with_overall_means
 from sdr import SparseSDR
 from sdr.blocks import serial_map
 from sdr.simulate import spectral_loss
@@ -70,6 +70,12 @@ def test_the_standard_error_of_a_ratio_matches_its_spread():
     bottom = rng.gamma(2, size=(2000, 200))
     found = np.array([paired_ratio(0.5 * b + rng.gamma(1, size=200), b) for b in bottom])
     assert found[:, 1].mean() == pytest.approx(found[:, 0].std(), rel=0.05)
+
+
+def test_the_overall_mean_combines_independent_cells():
+    cells = pd.DataFrame({"method": "auto", "runs": 5, "loss": [0.2, 0.4], "loss_se": [0.03, 0.04]})
+    overall = with_overall_means(cells).iloc[-1]
+    assert (overall["loss"], overall["loss_se"]) == pytest.approx((0.3, 0.025))
 
 
 def test_every_method_reaches_the_tables_with_its_standard_error(tmp_path):
