@@ -164,7 +164,8 @@ def tuning(options: argparse.Namespace) -> None:
             others["cv.glmnet, extrapolated"] = result[:, 0], weights @ result[:, 1] / cores
         for label, (steps, seconds) in others.items():
             same = steps == early
-            agreement = f"{same.sum()} of {len(F)}; {same[: len(samples[0])].sum()} of {len(samples[0])} non-zero"
+            used = same[: len(samples[0])]
+            agreement = f"{same.sum()} of {len(F)}; {used.sum()} of {len(used)} non-zero"
             row(
                 label,
                 *((f"{seconds:.0f}", f"{seconds / ours:.0f}") if seconds else ("", "")),
