@@ -68,7 +68,7 @@ def time_fit(name: str, X: Array, response: Response, cores: int, repeats: int) 
             timings.append((columns, columns + timed(recipe.reduce, *problem, fits)[1]))
         memory = peak_worker_bytes(run) / 1e9
     columns, whole = np.median(timings, axis=0)
-    expected = fit_seconds(*X.shape, 2, Settings()) / cores
+    expected = fit_seconds(*X.shape, 2, Settings(), len(fits.indices) / (2 * X.shape[1])) / cores
     shape = f"{name}, {X.shape[0]:,} x {X.shape[1]:,}"
     row(
         shape,

@@ -29,6 +29,7 @@ from pipeline.runs.directory import LOG, Manifest, Results
 from pipeline.runs.inputs import stored_series
 from pipeline.runs.locks import locked
 from pipeline.runs.log import Log, diverted_logs
+from sdr.cost import BUSY, QUIET
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,11 @@ class Run:
                 "start workers",
                 lambda: stack.enter_context(dask_map(self.entry.cluster, self.store)),
             )
-            expected = duration(expected_seconds(cohort, analysis) / workers.cores)
+            least, most = (
+                duration(expected_seconds(cohort, analysis, nonzero) / workers.cores)
+                for nonzero in (QUIET, BUSY)
+            )
+            expected = least if least == most else f"{least} to {most}"
             n_samples, n_probes = cohort.series.expression.shape
             say(
                 f"{n_samples:,} samples x {n_probes:,} probes. Expected duration: about {expected} "
