@@ -5,6 +5,7 @@ import pytest
 
 from pipeline.analysis.baselines import BASELINES
 from pipeline.analysis.evaluation import evaluate, plan_folds, train_fold
+from pipeline.analysis.stages import analyse
 from pipeline.errors import InputError
 from pipeline.options import Analysis
 from pipeline.scale import is_linear
@@ -33,6 +34,21 @@ def test_a_held_out_sample_cannot_change_its_folds_model(cohort_of, shifted, nei
     np.testing.assert_equal(learnt(changed, after[0]), model)
     with pytest.raises(AssertionError):  # where that sample trains, it does matter
         np.testing.assert_equal(learnt(changed, after[1]), learnt(expression, before[1]))
+
+
+def test_each_fold_equals_an_analysis_of_its_training_samples_alone(cohort_of, shifted):
+    expression, codes = shifted
+    cohort, nothing = cohort_of(expression, codes), dict(permutations=0, resamples=0, baselines=())
+    folds = plan_folds(cohort, Analysis(evaluate="loo", **nothing))
+    nested = evaluate(cohort, folds, serial_map).nested
+    for left_out in (0, 17, 39):
+        rest = np.arange(40) != left_out
+        alone = cohort_of(expression[rest], codes[rest])
+        model = analyse(alone, Analysis(evaluate="none", **nothing)).model
+        scores = model.fit.transform(model.preprocessor.transform(expression[~rest]))
+        assert scores.size
+        expected = model.predictor.predict_proba(scores)
+        np.testing.assert_allclose(nested.probabilities[~rest], expected, atol=1e-12)
 
 
 def test_a_held_out_sample_cannot_change_its_fold_mates_predictions(cohort_of, shifted):
