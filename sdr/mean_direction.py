@@ -18,6 +18,8 @@ _PATH = np.geomspace(1.0, 0.03, 20)[1:]  # shares of the smallest lambda that gi
 # The lasso chooses among the features whose own mean differs at this false discovery rate.
 # Otherwise it lists dozens that differ in nothing, to cancel the noise of those that do.
 _FDR = 0.2
+# Where none does, many may still differ a little, and it chooses among this many leading ones.
+_N_LEADING = 20
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ def mean_directions(XT: Array, response: Response, folds: Array) -> MeanDirectio
     excess = losses - losses[errors[:-1].argmin()]
     uncertainty = excess.std(axis=1) / len(folds) ** 0.5
     chosen = int(np.argmax(excess.mean(axis=1) <= uncertainty))
+    if not coefficients[chosen].any():  # a weak signal is always within reach of no model
+        chosen = int(errors[:-1].argmin())
     if coefficients[-1].any() and (
         errors[-1] < errors[:-1].min() or not coefficients[chosen].any()
     ):
@@ -104,7 +108,7 @@ def _candidates(XT: Array, F: Array, training: Array, lambdas: Array) -> tuple[A
 
 
 def _shifted(XT: Array, F: Array) -> Array:
-    """The features that pass the F test of a regression on the targets, at the rate ``_FDR``."""
+    """The features that the lasso may use, by the F test of a regression on the targets."""
     _, values, basis = np.linalg.svd(F, full_matrices=False)
     basis = basis[values > 1e-8]
     left = XT.shape[1] - len(basis) - 1
@@ -112,4 +116,5 @@ def _shifted(XT: Array, F: Array) -> Array:
         return np.zeros(0, dtype=np.int64)
     explained = ((XT @ basis.T) ** 2).sum(axis=1) / (np.einsum("ij,ij->i", XT, XT) + 1e-12)
     p_values = special.betainc(left / 2, len(basis) / 2, 1.0 - np.minimum(explained, 1.0))
-    return np.flatnonzero(stats.false_discovery_control(p_values) <= _FDR)
+    count = np.sum(stats.false_discovery_control(p_values) <= _FDR) or _N_LEADING
+    return np.sort(np.argsort(p_values, kind="stable")[:count])
