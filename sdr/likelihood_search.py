@@ -17,7 +17,7 @@ _N_TRIED = 3  # additions that are fitted exactly at each step
 _PATIENCE = 2  # additions in a row that may lose before the growth ends
 _MAX_SIZE = 30  # loadings in all directions together
 _MAX_DIRECTIONS = 5
-# The shares of a step's price that each likelihood must pay alone, and the level of the logistic
+# The least shares of a step's price that each likelihood must pay alone, and the level of the logistic
 # regression's test among the rivals.
 _INVERSE_SHARE = 0.85
 _FORWARD_SHARE = 0.4
@@ -49,6 +49,9 @@ def _step(likelihood: SparseLikelihood, model: Model, starts: Starts) -> tuple[M
     if current < _FORWARD_SHARE * cheapest:
         return model, 0.0  # the slices are told apart already
 
+    # A gain in deviance is bounded by what is left, so its share of the price falls with that.
+    unexplained = current / deviance(likelihood.fixed[:0], likelihood.slices)
+
     def price(larger: Model) -> float:
         return max(larger.price - model.price, cheapest)
 
@@ -64,7 +67,7 @@ def _step(likelihood: SparseLikelihood, model: Model, starts: Starts) -> tuple[M
         added = likelihood.n_parameters(larger.sizes) - likelihood.n_parameters(model.sizes)
         needed = max(
             2.0 * (price(larger) + highest) - inverse,
-            _FORWARD_SHARE * price(larger),
+            max(_FORWARD_SHARE, unexplained) * price(larger),
             chdtri(max(added, 1), _FORWARD_LEVEL / n_rivals),
         )
         if needed < current:

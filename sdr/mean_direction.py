@@ -54,7 +54,8 @@ def mean_directions(XT: Array, response: Response, folds: Array) -> MeanDirectio
     excess = losses - losses[errors[:-1].argmin()]
     uncertainty = excess.std(axis=1) / len(folds) ** 0.5
     chosen = int(np.argmax(excess.mean(axis=1) <= uncertainty))
-    if not coefficients[chosen].any():  # a weak signal is always within reach of no model
+    # A weak signal is always within that reach of no model, so there half the margin decides.
+    if not coefficients[chosen].any() and excess[0].mean() > uncertainty[0] / 2:
         chosen = int(errors[:-1].argmin())
     if coefficients[-1].any() and (
         errors[-1] < errors[:-1].min() or not coefficients[chosen].any()
@@ -97,7 +98,7 @@ def _candidates(XT: Array, F: Array, training: Array, lambdas: Array) -> tuple[A
         coefficients[-1, target, np.searchsorted(features, chosen)] = values
     if shifted.size:
         rows, places = XT[shifted], np.searchsorted(features, shifted)
-        scale = rows.std(axis=1).max()  # the solver wants no variance above 1
+        scale = max(rows.std(axis=1).max(), 1.0)  # the solver wants no variance above 1
         lassos = Lassos(rows / scale, (rows / scale).astype(np.float32), F)
         for step, lam in enumerate(lambdas, start=1):
             lassos.advance(np.arange(len(F)), np.full((len(F), 1), lam / scale))
