@@ -17,8 +17,8 @@ _N_TRIED = 3  # additions that are fitted exactly at each step
 _PATIENCE = 2  # additions in a row that may lose before the growth ends
 _MAX_SIZE = 30  # loadings in all directions together
 _MAX_DIRECTIONS = 5
-# The least shares of a step's price that each likelihood must pay alone, and the level of the logistic
-# regression's test among the rivals.
+# The least share of a step's price that each likelihood must pay alone, and the level of the
+# logistic regression's test among the rivals.
 _INVERSE_SHARE = 0.85
 _FORWARD_SHARE = 0.4
 _FORWARD_LEVEL = 0.005
