@@ -12,7 +12,7 @@ from sdr.settings import Settings
 QUIET, BUSY = 0.05, 1.0
 
 # Work beside the matrix products, in floating-point operations of a product that take as long.
-# They come from profiles, and docs/speed.md checks them against measured runs.
+# They come from profiles. benchmarks/speed.py prints the model beside measured runs.
 _PER_PAIR_AND_SLICE = 90.0
 _PER_GRADIENT_ENTRY = 300.0
 _PER_CELL = 1e4
