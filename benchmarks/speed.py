@@ -65,7 +65,7 @@ def time_fit(name: str, X: Array, response: Response, cores: int, repeats: int) 
             order = np.random.default_rng(seed).permutation(len(X))
             problem = X[order], response.take(order), Settings()
             fits, columns = timed(recipe.fit_columns, *problem, run)
-            timings.append((columns, columns + timed(recipe.reduce, *problem, fits)[1]))
+            timings.append((columns, columns + timed(recipe.reduce, *problem[1:], fits)[1]))
         memory = peak_worker_bytes(run) / 1e9
     columns, whole = np.median(timings, axis=0)
     expected = fit_seconds(*X.shape, 2, Settings(), len(fits.indices) / (2 * X.shape[1])) / cores

@@ -5,9 +5,13 @@ import numpy as np
 from sdr.blocks import Array
 from sdr.jit import inner_kernel
 
-# Added to the Gram diagonal. A feature in the span of the active ones then gets a long step along
+# Added to each feature's variance. One in the span of the active ones then gets a long step along
 # the null direction, which ends where another coefficient reaches zero.
 _RIDGE = 1e-12
+
+# The rows of ``terms``, which has a column for each active feature: its sign, the factor's inverse
+# times the products with the response and times the signs, and scratch space.
+SIGN, _PRODUCT, _PENALTY, SCRATCH = range(4)
 
 
 @inner_kernel
@@ -36,59 +40,50 @@ def dots(matrix: Array, rows: Array, count: int, vector: Array, out: Array) -> N
 
 
 @inner_kernel
-def append(
-    XT: Array, f: Array, weight: Array, size: int, active: Array, factor: Array, terms: Array
-) -> None:
-    """Extend the factor and ``terms`` (see ``settle``) by feature ``active[size]``."""
-    x, n = XT[active[size]], len(f)
-    mean, scratch, new = dot(x, weight, n), terms[3, :n], factor[size]
-    for i in range(n):
-        scratch[i] = (x[i] - mean) * weight[i]
-    dots(XT, active, size + 1, scratch, new)
-    for k in range(size):
-        new[k] = (new[k] - dot(factor[k], new, k)) / factor[k, k]
-    new[size] = np.sqrt(max(new[size] - dot(new, new, size), 0.0) + _RIDGE)
-    terms[1, size], terms[2, size] = dot(scratch, f, n), mean
+def append(XT: Array, f: Array, size: int, active: Array, factor: Array, terms: Array) -> None:
+    """Extend the factor and ``terms`` by feature ``active[size]``, whose sign is set."""
+    x, new = XT[active[size]], factor[size]
+    dots(XT, active, size + 1, x, new)
+    _solve_lower(factor, size, new)
+    pivot = new[size] = np.sqrt(max(new[size] - dot(new, new, size), 0.0) + _RIDGE * len(x))
+    terms[_PRODUCT, size] = (dot(x, f, len(x)) - dot(terms[_PRODUCT], new, size)) / pivot
+    terms[_PENALTY, size] = (terms[SIGN, size] - dot(terms[_PENALTY], new, size)) / pivot
 
 
 @inner_kernel
-def _remove(position: int, size: int, factor: Array) -> None:
+def _remove(position: int, size: int, factor: Array, terms: Array) -> None:
     """Delete one feature, and restore the triangle by Givens rotations."""
     for k in range(position, size - 1):
+        row, below = factor[k], factor[k + 1]
         for i in range(k + 2):
-            factor[k, i] = factor[k + 1, i]
+            row[i] = below[i]
+        terms[SIGN, k] = terms[SIGN, k + 1]
     for k in range(position, size - 1):
         length = np.sqrt(factor[k, k] ** 2 + factor[k, k + 1] ** 2)
         cos, sin = factor[k, k] / length, factor[k, k + 1] / length
-        for i in range(k, size - 1):
-            left, right = factor[i, k], factor[i, k + 1]
-            factor[i, k] = cos * left + sin * right
-            factor[i, k + 1] = cos * right - sin * left
+        _rotate(factor[k : size - 1], k, cos, sin)
+        _rotate(terms[_PRODUCT:SCRATCH], k, cos, sin)
 
 
 @inner_kernel
-def solve_factored(factor: Array, size: int, b: Array) -> None:
-    for k in range(size):
-        b[k] = (b[k] - dot(factor[k], b, k)) / factor[k, k]
-    for k in range(size - 1, -1, -1):
-        b[k] /= factor[k, k]
-        value, row = b[k], factor[k]
-        for i in range(k):
-            b[i] -= value * row[i]
+def _rotate(rows: Array, k: int, cos: float, sin: float) -> None:
+    first, second = np.uint64(k), np.uint64(k + 1)  # unsigned, so no check for a negative index
+    for i in range(len(rows)):
+        left, right = rows[i, first], rows[i, second]
+        rows[i, first], rows[i, second] = cos * left + sin * right, cos * right - sin * left
 
 
 @inner_kernel
 def settle(lam: float, size: int, active: Array, coef: Array, factor: Array, terms: Array) -> int:
     """Minimise over the active features with their signs fixed, dropping those that reach zero.
 
-    The rows of ``terms`` are their signs, their covariances with the response, their means, and
-    scratch space. Returns the new size.
+    Returns the new size.
     """
-    sign, covariance, target = terms[0], terms[1], terms[3]
+    sign, target = terms[SIGN], terms[SCRATCH]
     while True:
         for k in range(size):
-            target[k] = covariance[k] - lam * sign[k]
-        solve_factored(factor, size, target)
+            target[k] = terms[_PRODUCT, k] - lam * terms[_PENALTY, k]
+        _solve_transposed(factor, size, target)
         step, leaving = 1.0, -1
         for k in range(size):
             if target[k] * sign[k] <= 0.0:
@@ -99,21 +94,75 @@ def settle(lam: float, size: int, active: Array, coef: Array, factor: Array, ter
             coef[k] += step * (target[k] - coef[k])
         if leaving < 0:
             return size
-        _remove(leaving, size, factor)
+        _remove(leaving, size, factor, terms)
         size -= 1
         for k in range(leaving, size):
             active[k], coef[k] = active[k + 1], coef[k + 1]
-            for row in range(3):
-                terms[row, k] = terms[row, k + 1]
+
+
+@inner_kernel
+def solve_factored(factor: Array, size: int, b: Array) -> None:
+    _solve_lower(factor, size, b)
+    _solve_transposed(factor, size, b)
+
+
+@inner_kernel
+def _solve_lower(factor: Array, size: int, b: Array) -> None:
+    """Forward substitution, two rows at a time."""
+    if size % 2:
+        b[0] /= factor[0, 0]
+    for k in range(size % 2, size, 2):
+        upper, lower, s, t = factor[k], factor[k + 1], b[k], b[k + 1]
+        for i in range(k):
+            s -= upper[i] * b[i]
+            t -= lower[i] * b[i]
+        b[k] = s / upper[k]
+        b[k + 1] = (t - lower[k] * b[k]) / lower[k + 1]
+
+
+@inner_kernel
+def _solve_transposed(factor: Array, size: int, b: Array) -> None:
+    """Back substitution, two rows at a time."""
+    for k in range(size - 1, 0, -2):
+        lower, upper = factor[k], factor[k - 1]
+        s = b[k] = b[k] / lower[k]
+        t = b[k - 1] = (b[k - 1] - s * lower[k - 1]) / upper[k - 1]
+        for i in range(k - 1):
+            b[i] -= s * lower[i] + t * upper[i]
+    if size % 2:
+        b[0] /= factor[0, 0]
+
+
+@inner_kernel
+def copy_state(size: int, factor: Array, terms: Array, packed: Array, restore: bool) -> int:
+    """Save or restore as many leading features as ``packed`` holds, and return their number."""
+    end = 0
+    for k in range(size):
+        start, end = end, end + SCRATCH + k + 1
+        if end > len(packed):
+            return k
+        head, tail = packed[start : start + SCRATCH], packed[start + SCRATCH : end]
+        if restore:
+            _copy(terms[:, k], head, SCRATCH)
+            _copy(factor[k], tail, k + 1)
+        else:
+            _copy(head, terms[:, k], SCRATCH)
+            _copy(tail, factor[k], k + 1)
+    return size
+
+
+@inner_kernel
+def _copy(target: Array, source: Array, size: int) -> None:
+    for i in range(size):
+        target[i] = source[i]
 
 
 @inner_kernel
 def update_residual(
-    XT: Array, f: Array, size: int, active: Array, coef: Array, means: Array, residual: Array
+    XT: Array, f: Array, size: int, active: Array, coef: Array, residual: Array
 ) -> None:
-    n, whole, intercept = len(f), size - size % 4, dot(coef, means, size)
-    for i in range(n):
-        residual[i] = f[i] + intercept
+    n, whole = len(f), size - size % 4
+    _copy(residual, f, n)
     for k in range(0, whole, 4):
         a, b, c, d = XT[active[k]], XT[active[k + 1]], XT[active[k + 2]], XT[active[k + 3]]
         s, t, u, v = coef[k], coef[k + 1], coef[k + 2], coef[k + 3]

@@ -13,10 +13,10 @@ from sdr.response import Response
 from sdr.screening import Screen, screen
 from sdr.settings import Settings
 from sdr.standardize import Standardized, standardize
-from sdr.tuning import N_FOLDS, cross_validated_lambdas, pivotal_lambdas
+from sdr.tuning import N_FOLDS, cross_validated_lambdas, pivotal_lambdas, pivotal_level
 
 # Fixed, so that the result does not depend on the number of workers.
-_BLOCK_SIZE = 256
+_BLOCK_SIZE, _TUNED_BLOCK_SIZE = 1024, 256
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,13 @@ def fit_columns(
     ):
         slices = response.slices(settings.n_higher_slices)
         found = screen(data.XT, slices, settings.pool, map_blocks)
-    todo = np.arange(len(pool))
+    in_doubt = np.ones(len(pool), dtype=bool)
     if found is not None and not settings.cross_validated:
-        todo = todo[~_proved_zero(pool, found)]
-    blocks = [Block(indices, response, settings) for indices in _in_blocks(todo)]
+        for name, peaks in found.peaks.items():
+            in_doubt[pool.ranges[name]] = peaks.ravel() > pivotal_level(*X.shape)
+    todo = np.flatnonzero(in_doubt)
+    size = _TUNED_BLOCK_SIZE if settings.cross_validated else _BLOCK_SIZE
+    blocks = [Block(todo[at : at + size], response, settings) for at in range(0, len(todo), size)]
     results = map_blocks(fit_block, data.XT, blocks, stage="columns")
 
     def joined(name: str, dtype: type) -> Array:
@@ -78,17 +81,3 @@ def fit_block(XT: Array, block: Block) -> Arrays:
         "features": coefficients.indices,
         "values": coefficients.data,
     }
-
-
-def _proved_zero(pool: Pool, found: Screen) -> Array:
-    zero = np.zeros(len(pool), dtype=bool)
-    for name, peaks in found.peaks.items():
-        span = pool.ranges[name]
-        for part in _in_blocks(np.arange(span.start, span.stop)):
-            lambdas = pivotal_lambdas(pool.responses(part), peaks.shape[1])
-            zero[part] = peaks.ravel()[part - span.start] <= lambdas
-    return zero
-
-
-def _in_blocks(indices: Array) -> list[Array]:
-    return [indices[start : start + _BLOCK_SIZE] for start in range(0, len(indices), _BLOCK_SIZE)]

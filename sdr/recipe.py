@@ -15,10 +15,10 @@ _RECIPES = {"auto": auto_recipe, "paper": paper_recipe}
 
 def fit(X: Array, response: Response, settings: Settings, map_blocks: BlockMap = serial_map) -> Fit:
     """Fit to finite ``X`` (n_samples, n_features)."""
-    return reduce(X, response, settings, fit_columns(X, response, settings, map_blocks))
+    return reduce(response, settings, fit_columns(X, response, settings, map_blocks))
 
 
-def reduce(X: Array, response: Response, settings: Settings, column_fits: ColumnFits) -> Fit:
+def reduce(response: Response, settings: Settings, column_fits: ColumnFits) -> Fit:
     """Everything after the column lassos: forward selection, the refit and the dimension."""
     return _RECIPES[settings.recipe].reduce(response, settings, column_fits)
 

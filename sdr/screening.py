@@ -27,7 +27,8 @@ class Tile:
 
 @dataclass(frozen=True)
 class Screen:
-    # For each pool, (n_slices, n_features): an upper bound on the column's largest gradient.
+    # For each pool, (n_slices, n_features): an upper bound on the column's largest gradient, over
+    # the standard deviation of its pseudo-response.
     peaks: dict[str, Array]
     partners: Array  # (n_features,) the later feature that adds most
     gains: Array  # (n_features,) what the pair adds to the likelihood ratio of the better one
@@ -41,19 +42,20 @@ def screen(XT: Array, slices: Array, pool: tuple[str, ...], map_blocks: BlockMap
     spans = [(start, min(start + size, n_features)) for start in range(0, n_features, size)]
     tiles = [Tile(a, b, slices, pools) for k, a in enumerate(spans) for b in spans[k:]]
     shares = np.bincount(slices) / n_samples
-    peaks = np.zeros((len(pools), len(shares), n_features))
+    peaks, spreads = np.zeros((2, len(pools), len(shares), n_features))
     partners, gains = np.arange(n_features), np.zeros(n_features)
     results = map_blocks(screen_tile, XT, tiles, stage="screening")
     for tile, result in zip(tiles, results, strict=True):
         rows, columns = slice(*tile.rows), slice(*tile.columns)
         peaks[..., rows] = np.maximum(peaks[..., rows], result["row_peaks"])
         peaks[..., columns] = np.maximum(peaks[..., columns], result["column_peaks"])
+        spreads[..., rows] = result["spreads"]
         better = result["gains"] > gains[rows]
         gains[rows] = np.where(better, result["gains"], gains[rows])
         partners[rows] = np.where(better, result["partners"], partners[rows])
     # A slice's second moment is at most 1 / share, and an entry sums three such terms.
     margin = 3.0 * rounding_margin(n_samples) / shares[:, None]
-    bounds = (peaks + margin) * np.sqrt(shares)[:, None]
+    bounds = np.divide(peaks + margin, spreads, out=np.zeros(peaks.shape), where=spreads > 0)
     return Screen(dict(zip(pools, bounds, strict=True)), partners, gains)
 
 
@@ -89,6 +91,7 @@ def screen_tile(XT: Array, tile: Tile) -> Arrays:
     return {
         "row_peaks": np.concatenate([piece.peaks for piece in rows], axis=2),
         "column_peaks": np.concatenate([piece.peaks for piece in columns], axis=2),
+        "spreads": np.concatenate([piece.spreads for piece in rows], axis=2),
         "gains": np.concatenate(gains),
         "partners": np.concatenate(partners),
     }
@@ -98,16 +101,17 @@ class _Piece:
     """A run of features, centred within each slice."""
 
     def __init__(self, XT: Array, start: int, stop: int, tile: Tile) -> None:
+        from sdr.screening_kernels import centre_within
+
         self.start, self.size = start, stop - start
-        counts = np.bincount(tile.slices)
-        parts = [XT[start:stop].compress(tile.slices == h, axis=1) for h in range(len(counts))]
-        means = np.array([part.mean(axis=1) for part in parts])
+        counts, order = np.bincount(tile.slices), np.argsort(tile.slices, kind="stable")
+        edges = np.concatenate([[0], np.cumsum(counts)])
+        deviations, means, variances = centre_within(XT[start:stop], order, edges)
+        self.deviations = np.split(deviations, edges[1:-1], axis=1)
         self.means = means.astype(np.float32)
-        self.deviations = [
-            ((part - mean[:, None]) / part.shape[1] ** 0.5).astype(np.float32)
-            for part, mean in zip(parts, means, strict=True)
-        ]
-        variances = np.array([np.einsum("ij,ij->i", part, part) for part in self.deviations]) + 1e-4
+        shares = counts[:, None] / counts.sum()
+        self.spreads = np.array([_spreads(shares, means, variances, name) for name in tile.pools])
+        variances += 1e-4
         pooled = counts @ variances / counts.sum()
         shrunk = variances + pooling_weights(counts)[:, None] * (pooled - variances)
         alone = counts.sum() * np.log(pooled) - counts @ np.log(shrunk)
@@ -115,6 +119,14 @@ class _Piece:
         inverses = 1.0 / (1.01 * np.vstack([shrunk, pooled]))
         self.terms = np.vstack([inverses, alone]).astype(np.float32)
         self.peaks = np.zeros((len(tile.pools), len(counts), self.size), dtype=np.float32)
+
+
+def _spreads(shares: Array, means: Array, variances: Array, pool: str) -> Array:
+    """The standard deviations of the pseudo-responses, before their weight of root share."""
+    squares, shift = shares * (variances + means**2), _SHIFTS[pool]
+    inside = (1.0 - 1.0 / shares) ** 2 * variances + (1.0 + shift / shares) ** 2 * means**2
+    variance = squares.sum(axis=0) - squares + shares * inside - (shift * means) ** 2
+    return np.sqrt(np.maximum(variance, 0.0))
 
 
 def _pieces(XT: Array, span: tuple[int, int], size: int, tile: Tile) -> list[_Piece]:

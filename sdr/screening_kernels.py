@@ -1,4 +1,4 @@
-"""Compiled pass over a tile of the slices' covariance matrices. All of it is float32."""
+"""Compiled pass over a tile of the slices' covariance matrices, in float32."""
 
 import numpy as np
 
@@ -24,6 +24,30 @@ def _log(value: float) -> np.float32:
         np.float32(np.int32(bits - np.int32(0x3F800000))) * np.float32(np.log(2.0) / 2**23)
         + u * (_ONE - u) * bend
     )
+
+
+@kernel
+def centre_within(XT: Array, order: Array, edges: Array) -> tuple[Array, Array, Array]:
+    """Deviations from the slices' means over the root of their sizes, and the means and variances.
+
+    Slice h has the samples ``order[edges[h]:edges[h + 1]]``, and those columns of the deviations.
+    """
+    deviations, line = np.empty(XT.shape, dtype=np.float32), np.empty(len(order))
+    means, variances = np.empty((2, len(edges) - 1, len(XT)))
+    for j, x in enumerate(XT):
+        for i, sample in enumerate(order):
+            line[i] = x[np.uint64(sample)]
+        for h in range(len(edges) - 1):
+            part, out = line[edges[h] : edges[h + 1]], deviations[j, edges[h] : edges[h + 1]]
+            mean, scale, variance = 0.0, 1.0 / np.sqrt(len(part)), 0.0
+            for i in range(len(part)):
+                mean += part[i]
+            mean /= len(part)
+            for i in range(len(part)):
+                out[i] = deviation = (part[i] - mean) * scale
+                variance += deviation * deviation
+            means[h, j], variances[h, j] = mean, variance
+    return deviations, means, variances
 
 
 @kernel

@@ -6,27 +6,29 @@ A lambda of infinity stands for a column that is zero.
 import numpy as np
 
 from sdr.blocks import Array
-from sdr.lasso import Lassos
+from sdr.fold_lassos import FoldLassos
 
 N_FOLDS = 5
 _PIVOTAL_FACTOR = 1.2
 _N_LAMBDAS = 100
-# The folds' optimality is verified over all features at every sixth lambda. The lambdas between
+# The folds' optimality is verified over all features at every eighth lambda. The lambdas between
 # are solved on the same working set.
-_STEPS_PER_CHECK = 6
-# A path stops once its error would have to fall by this many standard errors to change the choice.
-_SAFE_FALL = 1.5
-# That allowance starts when lambda is the first share of its value at the lowest error, and has
-# shrunk to nothing at the second.
-_PATIENCE = (0.88, 0.155)
+_STEPS_PER_CHECK = 8
+# A path stops once its error is rising, this many steps after the lowest or more, and would have to
+# fall by this many standard errors, times the root of lambda's share, to change the choice.
+_PATIENCE, _SAFE_FALL = 3, 2.0
 _NEGLIGIBLE = 1e-10
 
 
+def pivotal_level(n_samples: int, n_features: int) -> float:
+    """A little above the largest gradient that noise of variance 1 would give."""
+    return float(_PIVOTAL_FACTOR * np.sqrt(2.0 * np.log(max(n_features, 2)) / n_samples))
+
+
 def pivotal_lambdas(F: Array, n_features: int) -> Array:
-    """A little above the largest gradient that noise would give, for each row of ``F``."""
+    """That level for each row of ``F``."""
     spread = F.std(axis=1)
-    level = _PIVOTAL_FACTOR * np.sqrt(2.0 * np.log(max(n_features, 2)) / F.shape[1])
-    return np.where(spread > _NEGLIGIBLE, level * spread, np.inf)
+    return np.where(spread > _NEGLIGIBLE, pivotal_level(F.shape[1], n_features) * spread, np.inf)
 
 
 def lambda_grid(n_samples: int, n_features: int, size: int = _N_LAMBDAS) -> Array:
@@ -66,11 +68,9 @@ class ErrorCurves:
         best = self.mean[problems].argmin(axis=1)
         error = self.error[problems, best]
         decisive = self.mean[problems, self.one_standard_error()[problems]] - error
-        since_best = self._grid[step] / self._grid[best]
-        allowance = _SAFE_FALL * (1.0 - np.log(since_best) / np.log(_PATIENCE[1]))
-        return (since_best < _PATIENCE[0]) & (
-            self.mean[problems, step] - decisive >= allowance * error
-        )
+        latest = self.mean[problems, step]
+        rising = (step - best >= _PATIENCE) & (latest > self.mean[problems, step - _PATIENCE])
+        return rising & (latest - decisive >= _SAFE_FALL * self._grid[step] ** 0.5 * error)
 
     def one_standard_error(self) -> Array:
         """The first step whose error is within one standard error of the lowest."""
@@ -96,20 +96,17 @@ def cross_validated_lambdas(
     stop_early: bool = True,
 ) -> Array:
     """The one-standard-error lambda of each row of ``F``."""
-    n_folds = int(folds.max()) + 1
     grid = lambda_grid(XT.shape[1], len(XT))
     largest = largest_lambdas(XT, XT32, F)
-    training = np.tile(folds != np.arange(n_folds)[:, None], (len(F), 1))
-    lassos = Lassos(XT, XT32, np.repeat(F, n_folds, axis=0), training)
+    paths = [FoldLassos(XT, F, folds != fold) for fold in range(folds.max() + 1)]
     curves = ErrorCurves(len(F), grid, folds, paired)
     running = np.flatnonzero(largest > _NEGLIGIBLE)
     for start in range(0, len(grid), _STEPS_PER_CHECK):
         if not running.size:
             break
         steps = grid[start : start + _STEPS_PER_CHECK]
-        problems = (running[:, None] * n_folds + np.arange(n_folds)).ravel()
-        squares = lassos.advance(problems, np.outer(np.repeat(largest[running], n_folds), steps))
-        curves.record(running, start, squares.reshape(len(running), n_folds, -1))
+        squares = [path.advance(running, np.outer(largest[running], steps)) for path in paths]
+        curves.record(running, start, np.stack(squares, axis=1))
         if stop_early:
             running = running[~curves.has_turned(running, start + len(steps) - 1)]
     chosen = curves.one_standard_error()

@@ -53,7 +53,7 @@ def analyse(
     preprocessor = Preprocessor(analysis.preprocessing())
     X = run_stage("preprocess", lambda: preprocessor.fit_transform(expression))
     columns = run_stage("columns", lambda: recipe.fit_columns(X, response, settings, map_blocks))
-    fit = run_stage("selection", lambda: recipe.reduce(X, response, settings, columns))
+    fit = run_stage("selection", lambda: recipe.reduce(response, settings, columns))
     sparse_sir = run_stage("sparse SIR", lambda: fit_sparse_sir(X, response, settings))
 
     # Preprocessing never sees the labels, so permutations and subsamples start from X.

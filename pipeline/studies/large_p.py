@@ -50,11 +50,11 @@ def _column_selections(
 
     def both(settings: Settings, fits: recipe.ColumnFits) -> tuple[Fit, Fit]:
         estimated, told = (
-            recipe.reduce(X, response, settings, fits),
+            recipe.reduce(response, settings, fits),
             replace(settings, n_components=d),
         )
         if settings.recipe == "auto":
-            return estimated, recipe.reduce(X, response, told, fits)
+            return estimated, recipe.reduce(response, told, fits)
         # The paper's selection does not look at the dimension, so only the refit is repeated.
         right = estimated.dimension == d
         return estimated, estimated if right else recipe.refit(

@@ -43,6 +43,18 @@ def test_every_column_is_optimal_including_those_screened_out(names, n_classes):
     np.testing.assert_allclose(at_used, np.sign(used.data), atol=1e-7)
 
 
+@pytest.mark.parametrize("name", ["save", "dr"])
+def test_the_screen_bounds_each_gradient_closely_in_units_of_its_response(name):
+    X, response = cohort(60, 40, 3)
+    XT = standardize(X).XT
+    pool = Pool(XT.T, response, Settings(pool=(name,)))
+    F = pool.responses(pool.ranges[name])
+    expected = np.abs(F @ XT.T).max(axis=1) / 60 / F.std(axis=1)
+    peaks = screen(XT, response.values, (name,), serial_map).peaks[name].ravel()
+    assert (peaks >= expected).all()
+    np.testing.assert_allclose(peaks, expected, atol=1e-3)
+
+
 def test_the_screen_finds_each_feature_a_best_partner():
     X, response = cohort(90, 25, 3)
     XT, slices = standardize(X).XT, response.values

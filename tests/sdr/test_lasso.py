@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import Lasso, MultiTaskLasso, lasso_path
 
+from sdr import lasso
+from sdr.fold_lassos import FoldLassos
 from sdr.group_lasso import GroupLasso
-from sdr.lasso import Lassos, solve_lassos
+from sdr.lasso import solve_lassos
 from sdr.standardize import standardize
 from sdr.tuning import cross_validated_lambdas, lambda_grid, largest_lambdas, pivotal_lambdas
 
@@ -51,11 +53,57 @@ def test_lasso_copes_with_copied_summed_and_constant_features():
     assert_optimal(XT, F, lassos(XT, F, lambdas), lambdas)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_path_runs_to_its_end_when_every_feature_has_many_copies(seed):
+    XT, F = problem(seed, 50, 12)
+    XT = XT[np.random.default_rng(seed).integers(0, 12, 2000)]
+    F[0] = XT[0]  # an exact fit
+    chosen = cross_validated_lambdas(
+        XT, XT.astype(np.float32), F, np.arange(50) % 5, stop_early=False
+    )
+    assert chosen[0] < 0.011  # the grid ends at 0.01
+    B = lassos(XT, F, chosen)
+    assert_optimal(XT, F, B, chosen)
+    assert np.count_nonzero(B[0]) == 1
+
+
 def test_a_violation_too_small_for_float32_is_found():
     XT, F = problem(1, 50, 400)
     largest = np.abs(F @ XT.T).max(axis=1) / 50
     assert not lassos(XT, F, largest).any()
     assert (np.count_nonzero(lassos(XT, F, largest * (1 - 2e-8)), axis=1) == 1).all()
+
+
+@given(st.integers(0, 10**6), st.floats(0.5, 0.999))
+def test_solutions_near_zero_are_optimal_among_many_features(seed, share):
+    rng = np.random.default_rng(seed)
+    XT = standardize(rng.standard_normal((80, 3000))).XT
+    F = rng.standard_normal((20, 80)) + 0.7 * XT[:20]
+    F -= F.mean(axis=1, keepdims=True)
+    lambdas = share * np.abs(F @ XT.T).max(axis=1) / 80
+    assert_optimal(XT, F, lassos(XT, F, lambdas), lambdas)
+
+
+@pytest.mark.parametrize("n_noise", [0, 3000])  # checked by a product, and by the bound
+def test_a_feature_enters_that_the_first_working_set_had_no_room_for(n_noise):
+    rng = np.random.default_rng(0)
+    a, b = np.linalg.qr(standardize(rng.standard_normal((400, 2))).XT.T)[0].T * 20
+    copies = a + 0.01 * rng.standard_normal((200, 400))
+    XT = standardize(np.vstack([b, copies, rng.standard_normal((n_noise, 400))]).T).XT
+    F, lambdas = (a + 0.9 * b)[None], np.array([0.8])
+    B = lassos(XT, F, lambdas)
+    assert B[0, 0] == pytest.approx(0.1, abs=0.01)
+    assert_optimal(XT, F, B, lambdas)
+
+
+@pytest.mark.parametrize("kept", [0, 100, 10**6])
+def test_a_path_is_optimal_however_much_of_its_factor_is_kept(kept, monkeypatch):
+    monkeypatch.setattr(lasso, "_KEPT_FACTORS", kept)
+    XT, F = problem(6, 30, 400)
+    block = lasso.Lassos(XT, XT.astype(np.float32), F)
+    for lam in np.geomspace(1, 1e-3, 40):
+        block.advance(np.arange(3), np.full((3, 1), lam))
+        assert_optimal(XT, F, block.coefficients().toarray(), np.full(3, lam))
 
 
 def test_lasso_agrees_with_scikit_learn():
@@ -81,13 +129,25 @@ def test_held_out_errors_along_a_path_agree_with_scikit_learn():
     XT, F = problem(3, 45, 500, n_responses=1)
     XT32, train = XT.astype(np.float32), np.arange(45) >= 9
     path = largest_lambdas(XT, XT32, F) * lambda_grid(45, 500)[:48]
-    block = Lassos(XT, XT32, F, train[None])
+    block = FoldLassos(XT, F, train)
     errors = [block.advance(np.array([0]), steps[None])[0] for steps in np.split(path, 8)]
 
     X, f = XT.T - XT.T[train].mean(axis=0), F[0] - F[0, train].mean()
     B = lasso_path(X[train], f[train], alphas=path, tol=1e-12, max_iter=10**6)[1]
     expected = ((f[~train, None] - X[~train] @ B) ** 2).sum(axis=0)
     np.testing.assert_allclose(np.concatenate(errors), expected, rtol=1e-6)
+
+
+def test_the_early_stop_seldom_changes_the_choice():
+    rng = np.random.default_rng(7)
+    XT = problem(7, 80, 600)[0]
+    F = 0.6 * rng.standard_normal((150, 6)) @ XT[:6] + rng.standard_normal((150, 80))
+    early, whole = (
+        cross_validated_lambdas(XT, XT.astype(np.float32), F, np.arange(80) % 5, stop_early=stop)
+        for stop in (True, False)
+    )
+    assert np.isfinite(whole).sum() > 100
+    assert np.mean(early == whole) >= 0.97
 
 
 def test_both_tunings_leave_noise_and_constants_at_zero():
