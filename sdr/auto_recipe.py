@@ -167,7 +167,7 @@ def _resized(
         found = _Found(found.directions[kept], found.scores[kept], found.orders[kept], found.worth)
     while len(found.scores) < min(dimension, len(XT)):
         likelihood = SparseLikelihood(XT, slices, found.scores)
-        models = candidates(likelihood, EMPTY, selection.starts)
+        models = candidates(likelihood, EMPTY, selection.starts, likelihood.direction_gains(()))
         models = [model for model in models if len(model.directions) == 1]
         if not models:
             break

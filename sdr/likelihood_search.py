@@ -55,12 +55,13 @@ def _step(likelihood: SparseLikelihood, model: Model, starts: Starts) -> tuple[M
     def price(larger: Model) -> float:
         return max(larger.price - model.price, cheapest)
 
+    gains = likelihood.direction_gains(model.directions)
     rivals = [
         larger
-        for larger in candidates(likelihood, model, starts)
+        for larger in candidates(likelihood, model, starts, gains)
         if larger.ratio - model.ratio > _INVERSE_SHARE * price(larger)
     ]
-    n_rivals = len(rivals) + np.sum(likelihood.direction_gains(model.directions) > cheapest)
+    n_rivals = len(rivals) + np.sum(gains > cheapest)
     best, highest = model, 0.0
     for larger in rivals:
         inverse = larger.ratio - model.ratio
@@ -77,12 +78,15 @@ def _step(likelihood: SparseLikelihood, model: Model, starts: Starts) -> tuple[M
     return best, highest
 
 
-def candidates(likelihood: SparseLikelihood, model: Model, starts: Starts) -> list[Model]:
+def candidates(
+    likelihood: SparseLikelihood, model: Model, starts: Starts, gains: Array
+) -> list[Model]:
     """Larger models, the best first: each start as a direction, and the best of them grown.
 
-    A pair whose correlation changes sign takes two directions, so pairs also enter as such.
+    The features with the highest ``gains`` start too. A pair whose correlation changes sign takes
+    two directions, so pairs also enter as such.
     """
-    singles = _largest(likelihood.direction_gains(model.directions), _N_SINGLES)
+    singles = _largest(gains, _N_SINGLES)
     tried = {
         start: likelihood.fit((*model.directions, likelihood.seed(start)))
         for start in [*((j,) for j in singles), *starts]

@@ -13,6 +13,7 @@ from sdr.blocks import Array
 from sdr.lasso import Lassos
 from sdr.response import Response
 from sdr.stepwise import stepwise_features
+from sdr.training import Training
 
 _PATH = np.geomspace(1.0, 0.03, 20)[1:]  # shares of the smallest lambda that gives zero
 # The lasso chooses among the features whose own mean differs at this false discovery rate.
@@ -20,6 +21,8 @@ _PATH = np.geomspace(1.0, 0.03, 20)[1:]  # shares of the smallest lambda that gi
 _FDR = 0.2
 # Where none does, many may still differ a little, and it chooses among this many leading ones.
 _N_LEADING = 20
+
+_Fit = tuple[Array, Array]  # features and their coefficients
 
 
 @dataclass(frozen=True)
@@ -40,15 +43,13 @@ def mean_directions(XT: Array, response: Response, folds: Array) -> MeanDirectio
     predictions, intercepts = np.empty((len(lambdas) + 2, *F.shape)), np.empty(F.shape)
     for fold in range(folds.max() + 1):
         held = folds == fold
-        features, coefficients = _candidates(XT, F, ~held, lambdas)
-        rows = XT[features]
-        predictions[..., held] = coefficients @ (
-            rows[:, held] - rows[:, ~held].mean(axis=1)[:, None]
-        )
+        training = Training(XT, ~held)
+        features, coefficients = _candidates(training, F, lambdas)
+        predictions[..., held] = coefficients @ training.held_out_rows(features)
         intercepts[:, held] = F[:, ~held].mean(axis=1, keepdims=True)
     losses = ((F - intercepts - predictions) ** 2).sum(axis=1)
     errors = losses.mean(axis=1)
-    features, coefficients = _candidates(XT, F, np.ones(len(folds), dtype=bool), lambdas)
+    features, coefficients = _candidates(Training(XT, np.ones(len(folds), dtype=bool)), F, lambdas)
 
     # The sparsest lasso within a standard error of the best, comparing sample by sample.
     excess = losses - losses[errors[:-1].argmin()]
@@ -84,38 +85,49 @@ def _targets(response: Response) -> Array:
     return F - F.mean(axis=1, keepdims=True)
 
 
-def _candidates(XT: Array, F: Array, training: Array, lambdas: Array) -> tuple[Array, Array]:
-    """The features in play, and (n_candidates, n_targets, len(features)) coefficients."""
-    XT, F = XT.compress(training, axis=1), F.compress(training, axis=1)
-    XT -= XT.mean(axis=1, keepdims=True)
+def _candidates(training: Training, F: Array, lambdas: Array) -> tuple[Array, Array]:
+    """The features in use, and (n_candidates, n_targets, len(features)) coefficients."""
+    F = F.compress(training.inside, axis=1)
     F -= F.mean(axis=1, keepdims=True)
-    steps = [stepwise_features(XT, f) for f in F]
-    shifted = _shifted(XT, F)
-    features = np.union1d(shifted, np.concatenate(steps)).astype(np.int64)
-    coefficients = np.zeros((len(lambdas) + 2, len(F), len(features)))
-    for target, chosen in enumerate(steps):
-        values = np.linalg.lstsq(XT[chosen].T, F[target])[0]
-        coefficients[-1, target, np.searchsorted(features, chosen)] = values
-    if shifted.size:
-        rows, places = XT[shifted], np.searchsorted(features, shifted)
-        scale = max(rows.std(axis=1).max(), 1.0)  # the solver wants no variance above 1
-        lassos = Lassos(rows / scale, (rows / scale).astype(np.float32), F)
-        for step, lam in enumerate(lambdas, start=1):
-            lassos.advance(np.arange(len(F)), np.full((len(F), 1), lam / scale))
-            for target in range(len(F)):
-                used, values = lassos.solution(target)
-                coefficients[step, target, places[used]] = values / scale
+    fits = [[], *_lasso_path(training, F, lambdas), [_stepwise_fit(training, f) for f in F]]
+    features = np.unique(np.concatenate([used for fit in fits for used, _ in fit]))
+    coefficients = np.zeros((len(fits), len(F), len(features)))
+    for candidate, fit in enumerate(fits):
+        for target, (used, values) in enumerate(fit):
+            coefficients[candidate, target, np.searchsorted(features, used)] = values
     return features, coefficients
 
 
-def _shifted(XT: Array, F: Array) -> Array:
+def _stepwise_fit(training: Training, f: Array) -> _Fit:
+    used = np.array(stepwise_features(training, f), dtype=np.int64)
+    return used, np.linalg.lstsq(training.rows(used).T, f)[0]
+
+
+def _lasso_path(training: Training, F: Array, lambdas: Array) -> list[list[_Fit]]:
+    """At each lambda, the fits to the targets."""
+    shifted = _shifted(training, F)
+    if not shifted.size:
+        return [[] for _ in lambdas]
+    # The solver wants no variance above 1.
+    scale = max(training.squares[shifted].max() / training.n_samples, 1.0) ** 0.5
+    rows = training.rows(shifted)
+    rows /= scale
+    lassos, targets, path = Lassos(rows, rows.astype(np.float32), F), np.arange(len(F)), []
+    for lam in lambdas:
+        lassos.advance(targets, np.full((len(F), 1), lam / scale))
+        solutions = map(lassos.solution, targets)
+        path.append([(shifted[used], values / scale) for used, values in solutions])
+    return path
+
+
+def _shifted(training: Training, F: Array) -> Array:
     """The features that the lasso may use, by the F test of a regression on the targets."""
     _, values, basis = np.linalg.svd(F, full_matrices=False)
     basis = basis[values > 1e-8]
-    left = XT.shape[1] - len(basis) - 1
+    left = training.n_samples - len(basis) - 1
     if not len(basis) or left < 1:
         return np.zeros(0, dtype=np.int64)
-    explained = ((XT @ basis.T) ** 2).sum(axis=1) / (np.einsum("ij,ij->i", XT, XT) + 1e-12)
+    explained = (training.products(basis) ** 2).sum(axis=0) / (training.squares + 1e-9)
     p_values = special.betainc(left / 2, len(basis) / 2, 1.0 - np.minimum(explained, 1.0))
     count = np.sum(stats.false_discovery_control(p_values) <= _FDR) or _N_LEADING
     return np.sort(np.argsort(p_values, kind="stable")[:count])

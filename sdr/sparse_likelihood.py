@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import chdtri
 
 from sdr.blocks import Array
-from sdr.likelihood import SliceMoments, pooling_weights
+from sdr.feature_gains import FeatureGains
+from sdr.likelihood import SliceMoments
 
 _ALPHA = 0.1  # the chance that noise alone pays a price
 
@@ -116,39 +117,12 @@ class SparseLikelihood:
 
     def entry_gains(self, directions: tuple[Direction, ...]) -> Array:
         """(len(directions), n_features) score statistics for adding a feature to a direction."""
-        Z = self.scores(directions)
-        moments = SliceMoments(Z, self.slices)
-        mixing = pooling_weights(self._counts)[:, None, None]
-        precisions = np.linalg.inv(moments.covariances)
-        shared = (-self._weights[1:, None, None] * mixing * precisions).sum(axis=0)
-        precisions = (1.0 - mixing) * precisions + shared
-        # The gradient in a new loading is the feature's inner product with these residuals.
-        U = np.linalg.solve(moments.total, Z - Z.mean(axis=1, keepdims=True))
-        U -= np.einsum("nij,jn->in", precisions[self.slices], moments.deviations)
-        gains = np.zeros((len(directions), len(self.XT)))
-        for r, (one, u) in enumerate(zip(directions, U[len(self.fixed) :], strict=True)):
-            known = np.vstack([self.XT[list(one)], np.delete(Z, len(self.fixed) + r, axis=0)])
-            products = self.XT @ np.column_stack([u, np.linalg.qr(known.T)[0]])
-            left = 1.0 - np.einsum("ij,ij->i", products[:, 1:], products[:, 1:]) / len(u)
-            gains[r] = products[:, 0] ** 2 / (max(u @ u, 1e-12) * np.maximum(left, 1e-3))
-            gains[r, left < 1e-3] = 0.0
-        return gains
+        return self._gains.as_entries(self.scores(directions), [list(one) for one in directions])
 
     def direction_gains(self, directions: tuple[Direction, ...]) -> Array:
         """(n_features,) the likelihood ratio of each feature as a further direction by itself."""
-        Z = np.vstack([np.ones(len(self.slices)), self.scores(directions)])
+        return self._gains.as_directions(self.scores(directions))
 
-        def unexplained(samples: Array) -> Array:
-            basis = np.linalg.qr(Z.T * samples[:, None])[0] * samples[:, None]
-            products = self.XT @ basis
-            squares = np.einsum("ij,ij,j->i", self.XT, self.XT, samples)
-            return np.maximum(squares - np.einsum("ij,ij->i", products, products), 0.0)
-
-        inside = (self.slices == np.arange(len(self._counts))[:, None]).astype(np.float64)
-        total = unexplained(np.ones(len(self.slices))) / len(self.slices)
-        within = np.array([unexplained(samples) for samples in inside])
-        pooled = within.sum(axis=0) / len(self.slices)
-        within /= self._counts[:, None]
-        within += pooling_weights(self._counts)[:, None] * (pooled - within)
-        gains = len(self.slices) * np.log(total + 1e-6) - self._counts @ np.log(within + 1e-6)
-        return np.where(total > 1e-3, gains, -np.inf)
+    @cached_property
+    def _gains(self) -> FeatureGains:
+        return FeatureGains(self.XT, self.slices)

@@ -4,14 +4,15 @@ import numpy as np
 
 from sdr.blocks import Array
 from sdr.sparse_likelihood import chance_level
+from sdr.training import Training
 
 _MAX_FEATURES = 12
 _PATIENCE = 2  # additions in a row that may lose
 
 
-def stepwise_features(XT: Array, f: Array) -> list[int]:
-    """The features whose fit to ``f`` most exceeds chance. ``f`` and the features are centred."""
-    n_features, n_samples = XT.shape
+def stepwise_features(training: Training, f: Array) -> list[int]:
+    """The features whose fit to ``f`` most exceeds chance. ``f`` is centred."""
+    n_features, n_samples = training.n_features, training.n_samples
     total = float(f @ f)
 
     def worth(size: int, unexplained: float) -> float:
@@ -22,7 +23,8 @@ def stepwise_features(XT: Array, f: Array) -> list[int]:
 
     def pruned(features: list[int]) -> tuple[list[int], float]:
         """An early choice may have stood in for later ones."""
-        inverse, products = np.linalg.inv(XT[features] @ XT[features].T), XT[features] @ f
+        rows = training.rows(features)
+        inverse, products = np.linalg.inv(rows @ rows.T), rows @ f
         values = inverse @ products
         unexplained, losses = total - values @ products, values**2 / np.diag(inverse)
         current = worth(len(features), unexplained)
@@ -33,16 +35,17 @@ def stepwise_features(XT: Array, f: Array) -> list[int]:
     chosen: list[int] = []
     best: list[int] = []
     highest, losses = 0.0, 0
-    residual, left = f.copy(), np.einsum("ij,ij->i", XT, XT)
+    products, left = training.products(f), training.squares.copy()
     limit = min(_MAX_FEATURES, n_samples // 4) if total > 1e-10 else 0
     while len(chosen) < limit and losses < _PATIENCE:
-        gains = (XT @ residual) ** 2 / np.where(left > 1e-6 * n_samples, left, np.inf)
+        gains = products**2 / np.where(left > 1e-6 * n_samples, left, np.inf)
         if gains.max() <= 1e-12 * total:
             break
         chosen = [*chosen, int(gains.argmax())]
-        new = np.linalg.qr(XT[chosen].T)[0][:, -1]
-        residual -= (residual @ new) * new
-        left -= (XT @ new) ** 2
+        new = np.linalg.qr(training.rows(chosen).T)[0][:, -1]
+        along = training.products(new)
+        products -= (f @ new) * along
+        left -= along**2
         features, value = pruned(chosen)
         best, highest, losses = (
             (features, value, 0) if value > highest else (best, highest, losses + 1)

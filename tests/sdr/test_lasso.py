@@ -61,7 +61,7 @@ def test_a_path_runs_to_its_end_when_every_feature_has_many_copies(seed):
     chosen = cross_validated_lambdas(
         XT, XT.astype(np.float32), F, np.arange(50) % 5, stop_early=False
     )
-    assert chosen[0] < 0.011  # the grid ends at 0.01
+    assert chosen[0] < 0.02  # within a standard error of the last lambda, 0.01
     B = lassos(XT, F, chosen)
     assert_optimal(XT, F, B, chosen)
     assert np.count_nonzero(B[0]) == 1

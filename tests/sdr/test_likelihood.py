@@ -14,6 +14,7 @@ from sdr.response import Response
 from sdr.sparse_likelihood import SparseLikelihood, chance_level
 from sdr.standardize import standardize
 from sdr.stepwise import stepwise_features
+from sdr.training import Training
 
 
 def sample(seed, n=300, p=8, n_slices=3):
@@ -78,12 +79,24 @@ def test_the_deviance_agrees_with_scikit_learn(n_slices):
     assert deviance(XT[:2], slices) == pytest.approx(expected, abs=1e-2)
 
 
+def test_a_folds_view_equals_a_centred_copy_of_its_samples():
+    XT, inside = sample(6, n=40)[0], np.arange(40) % 5 > 0
+    training, copy = Training(XT, inside), XT[:, inside] - XT[:, inside].mean(axis=1, keepdims=True)
+    np.testing.assert_allclose(training.rows([3, 1]), copy[[3, 1]])
+    np.testing.assert_allclose(training.squares, (copy**2).sum(axis=1))
+    np.testing.assert_allclose(training.products(copy[:2]), copy[:2] @ copy.T)
+    held = XT[:, ~inside] - XT[:, inside].mean(axis=1, keepdims=True)
+    np.testing.assert_allclose(training.held_out_rows(np.arange(8)), held)
+
+
 def test_stepwise_regression_drops_an_early_stand_in():
     rng = np.random.default_rng(3)
     X = rng.standard_normal((150, 200))
     f = X[:, 0] + X[:, 1] + 0.3 * rng.standard_normal(150)
     X[:, 2] = X[:, 0] + X[:, 1] + 0.7 * X[:, 2]
-    assert sorted(stepwise_features(standardize(X).XT, f - f.mean())) == [0, 1]
+    assert sorted(
+        stepwise_features(Training(standardize(X).XT, np.ones(150, dtype=bool)), f - f.mean())
+    ) == [0, 1]
 
 
 def test_qda_gives_the_posterior_of_normal_densities():
