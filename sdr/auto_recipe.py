@@ -34,7 +34,7 @@ class _Found:
     directions: Array  # (d, n_features), on the standardized scale
     scores: Array  # (d, n_samples); those of mean directions are cross-fitted
     orders: Array  # (d,) the moments that found each: 1, 2 or 3
-    worth: float = 0.0  # by how much the directions of order 2 and 3 exceeded their price
+    worth: float = 0.0  # the evidence for them, which the permutation test compares
 
     @classmethod
     def of(cls, directions: Array, scores: Array, order: int, worth: float = 0.0) -> "_Found":
@@ -84,7 +84,7 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
     mean = MeanDirections.none(XT)
     if {"sir", "dr"} & set(settings.pool) and folds.any():
         mean = mean_directions(XT, response, folds)
-    found = _Found.of(mean.directions, mean.scores, 1)
+    found = _Found.of(mean.directions, mean.scores, 1, mean.gain)
     if {"save", "dr"} & set(settings.pool) and slices.any():
         found = _with_second_moments(XT, slices, found, selection)
     degree = 3 if "tm" in settings.pool else 2
@@ -113,7 +113,7 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
         # A mean direction flatters its own samples, and its inner folds saw too few: go between.
         training_scores=(found.scores + fitted).T / 2 * factors,
         pae_curve=pae_curve(XT, pool.responses_of(selection.columns), importance, rng),
-        statistic=mean.gain + found.worth,
+        statistic=found.worth,
         statistic_beyond_mean=spread,
         beyond_mean=flags | skewed,
         notes=pool.notes,
@@ -132,12 +132,22 @@ def _with_second_moments(XT: Array, slices: Array, mean: _Found, selection: Sele
         return mean.joined(added)
     # The mean direction may be a blurred view of what the likelihood describes in a few features.
     alone = beside(mean.scores[:0])
-    gain = SliceMoments(np.vstack([alone.scores, mean.scores]), slices).mean_ratio()
-    gain -= SliceMoments(alone.scores, slices).mean_ratio()
-    needless = gain < chdtri(slices.max() * len(mean.scores), _MEAN_LEVEL)
-    return (
-        replace(alone, worth=added.worth) if needless and len(alone.scores) else mean.joined(added)
-    )
+    if len(alone.scores) and _stands_in(alone, mean, slices, added.worth):
+        return replace(alone, worth=mean.worth + added.worth)
+    return mean.joined(added)
+
+
+def _stands_in(sparse: _Found, mean: _Found, slices: Array, beside: float) -> bool:
+    """Whether the mean directions may go, given the worth of what was found ``beside`` them.
+
+    A weak one adds little to any model. If much of the evidence is its own, it goes only where
+    ``sparse`` accounts for it, so that the verdict never rests on genes that are not listed.
+    """
+    left = SliceMoments(np.vstack([sparse.scores, mean.scores]), slices).mean_ratio()
+    left -= SliceMoments(sparse.scores, slices).mean_ratio()
+    accounted = left < SliceMoments(mean.scores, slices).mean_ratio() / 2
+    needless = left < chdtri(slices.max() * len(mean.scores), _MEAN_LEVEL)
+    return bool(needless and (accounted or mean.worth < beside / 2))
 
 
 def _with_third_moments(

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sdr import recipe
+from sdr import auto_recipe, recipe
+from sdr.mean_direction import MeanDirections
 from sdr.planting import plant
 from sdr.response import Response
 from sdr.settings import Settings
@@ -53,6 +54,21 @@ def test_many_weak_shifts_are_kept_together():
     fit = recipe.fit(X, Response(y), Settings())
     assert fit.support[:40].sum() >= 12
     assert fit.support[40:].sum() <= 0.3 * fit.support.sum()
+
+
+@pytest.mark.parametrize(("gain", "kept"), [(2.0, False), (500.0, True)])
+def test_an_unrelated_weak_mean_direction_stays_if_the_evidence_is_its_own(gain, kept, monkeypatch):
+    X, y = np.random.default_rng(0).standard_normal((200, 50)), np.arange(200) % 2
+    X[:, 0] *= 1 + 3 * y
+    X -= np.array([X[y == 0].mean(axis=0), X[y == 1].mean(axis=0)])[y]
+    X[:, 1] += 0.25 * y
+
+    def weak(XT, response, folds):
+        return MeanDirections(np.eye(50)[[1]], XT[[1]], gain)
+
+    monkeypatch.setattr(auto_recipe, "mean_directions", weak)
+    fit = recipe.fit(X, Response(y), Settings())
+    assert np.flatnonzero(fit.support).tolist() == [0, 1][: 1 + kept]
 
 
 def test_three_classes_get_two_mean_directions():
