@@ -8,15 +8,20 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.timing import timed
+from pipeline.analysis.stages import analyse
 from pipeline.cache.layout import Store
+from pipeline.catalog import resolve
 from pipeline.cluster.settings import Cluster
+from pipeline.cluster.start import dask_map
+from pipeline.design import select_cohort
+from pipeline.ingest.load import load_series
 from sdr.blocks import Array, Arrays
 
 _QUICK = ["--evaluate", "none", "--permutations", "0", "--resamples", "0"]
@@ -30,22 +35,14 @@ def busy(X: Array, job: tuple[int, float]) -> Arrays:
     return {"result": X[0, :1000]}
 
 
-def timed(action: Callable[..., object], *arguments: object, **options: object) -> float:
-    start = time.perf_counter()
-    action(*arguments, **options)
-    return time.perf_counter() - start
-
-
 def fan_out(folder: Path, n_blocks: int, seconds: float) -> None:
-    from pipeline.cluster.start import dask_map
-
     block = import_module("benchmarks.orchestration").busy  # by a name that workers can import
     X = np.random.default_rng(0).normal(size=(216, 10_560))
     jobs = [(i, seconds) for i in range(n_blocks)]
     for workers in (1, 2):
         with dask_map(Cluster(workers=workers), Store.at(str(folder / str(workers)))) as run:
             run(block, X, [(-i, 0.2) for i in range(1, 9)], stage="imports")
-            fresh, resumed = (timed(run, block, X, jobs, stage="blocks") for _ in range(2))
+            fresh, resumed = (timed(run, block, X, jobs, stage="blocks")[1] for _ in range(2))
         ideal = n_blocks * seconds / workers
         print(
             f"{workers} worker(s): {fresh:.2f} s, {fresh / ideal:.2f} times the work itself; "
@@ -55,16 +52,11 @@ def fan_out(folder: Path, n_blocks: int, seconds: float) -> None:
 
 def start_up(folder: Path) -> None:
     """The demo's one fit as a command, less the same fit in a process that is warm."""
-    from pipeline.analysis.stages import analyse
-    from pipeline.catalog import resolve
-    from pipeline.design import select_cohort
-    from pipeline.ingest.load import load_series
-
     command = [Path(sys.executable).with_name("slicewise"), "run", "demo", *_QUICK]
 
     def run(name: str) -> float:
         places = ["--out", folder / name, "--store", folder / f"{name}-store"]
-        return timed(subprocess.run, [*command, *places], check=True, capture_output=True)
+        return timed(subprocess.run, [*command, *places], check=True, capture_output=True)[1]
 
     def fit() -> None:
         quick = {flag[2:]: value for flag, value in zip(_QUICK[::2], _QUICK[1::2], strict=True)}
@@ -72,7 +64,7 @@ def start_up(folder: Path) -> None:
         analyse(select_cohort(load_series(entry.source), entry.design), entry.analysis)
 
     first, later, unchanged = run("first"), run("later"), run("later")
-    work = min(timed(fit) for _ in range(2))
+    work = min(timed(fit)[1] for _ in range(2))
     print(f"First run {first:.1f} s; a later one {later:.1f} s; an unchanged one {unchanged:.1f} s")
     print(f"The work itself {work:.1f} s, so start-up adds {later - work:.1f} s")
 

@@ -19,19 +19,22 @@ suppressMessages(library(glmnet))
 read <- function(name, rows) matrix(readBin(name, "double", file.size(name) / 8), rows)
 folds <- read("folds", 1)[1, ]
 X <- read("X", length(folds)); F <- read("F", length(folds)); grids <- read("grids", 100)
+arguments <- as.numeric(commandArgs(TRUE))
 tune <- function(i) {
   seconds <- system.time(fit <- cv.glmnet(
-    X, F[, i], lambda = grids[, i], foldid = folds + 1, standardize = FALSE
+    X, F[, i], lambda = grids[, i], foldid = folds + 1, standardize = FALSE,
+    thresh = arguments[2], maxit = 1e7
   ))[["elapsed"]]
   c(which.min(abs(grids[, i] - fit$lambda.1se)) - 1, seconds)
 }
 invisible(tune(1))
-cores <- as.integer(commandArgs(TRUE))
-writeBin(unlist(parallel::mclapply(seq_len(ncol(F)), tune, mc.cores = cores)), "result")
+writeBin(unlist(parallel::mclapply(seq_len(ncol(F)), tune, mc.cores = arguments[1])), "result")
 """
 
 
-def glmnet(XT: Array, F: Array, grids: Array, folds: Array, cores: int) -> Array | None:
+def glmnet(
+    XT: Array, F: Array, grids: Array, folds: Array, cores: int, threshold: float
+) -> Array | None:
     """(len(F), 2): the one-standard-error step and the seconds on one of the busy cores."""
     if not shutil.which("Rscript"):
         return None
@@ -39,7 +42,7 @@ def glmnet(XT: Array, F: Array, grids: Array, folds: Array, cores: int) -> Array
         for name, values in {"X": XT, "F": F, "grids": grids, "folds": folds}.items():
             values.astype(np.float64).tofile(Path(folder, name))
         Path(folder, "tune.R").write_text(_GLMNET)
-        subprocess.run(["Rscript", "tune.R", str(cores)], cwd=folder, check=True)
+        subprocess.run(["Rscript", "tune.R", str(cores), str(threshold)], cwd=folder, check=True)
         return np.fromfile(Path(folder, "result")).reshape(-1, 2)
 
 

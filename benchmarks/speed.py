@@ -1,187 +1,138 @@
 """Speed on correlated genes, beside other solvers and the floor: one float32 product X'F.
 
-python -m benchmarks.speed [fit] [tuning] [loo] [scale] [--cores 2]
+python -m benchmarks.speed [fit] [scale] [tuning] [loo] [run] [projection] [--cores 2]
 """
 
 import argparse
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from benchmarks import rivals
 from benchmarks.cohorts import FOLDER, as_cohort, factor_model, real_cohort
-from benchmarks.timing import floor_seconds, peak_worker_bytes, timed, workers
+from benchmarks.timing import floor_seconds, header, peak_worker_bytes, row, timed, workers
+from benchmarks.tuning import compare
+from pipeline.analysis.duration import Size, stage_seconds
 from pipeline.analysis.evaluation import evaluate, plan_folds
-from pipeline.analysis.stages import expected_seconds
+from pipeline.analysis.stages import analyse
+from pipeline.cohort import Cohort
 from pipeline.options import Analysis
 from pipeline.preprocess import Preprocessor
+from pipeline.progress import duration
 from sdr import recipe
 from sdr.blocks import Array
-from sdr.cost import fit_seconds
-from sdr.folds import assign_folds
-from sdr.pool import Pool
-from sdr.response import Response
+from sdr.cost import BUSY, QUIET
 from sdr.settings import Settings
-from sdr.tuning import N_FOLDS, cross_validated_lambdas, lambda_grid, largest_lambdas
 
 ICONIX = (216, 10_560)
-_SAMPLE = 100  # zero columns, and as many others, that glmnet tunes too
-_PARTS = ("fit", "tuning", "loo", "scale")
+_FIT_HEADER = (
+    "Data", "Workers", "Non-zero columns", "Floor, s", "Columns, s", "Floors", "Whole fit, s",
+    "Floors", "Model, s", "GB a worker",
+)  # fmt: skip
 
 
-def row(*cells: object) -> None:
-    print(
-        "|",
-        " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells),
-        "|",
-        flush=True,
-    )
-
-
-def header(*names: str) -> None:
-    print()
-    row(*names)
-    print("|---" * len(names) + "|")
-
-
-def simulated(n_samples: int, n_probes: int) -> tuple[Array, Response]:
-    X, y = factor_model(n_samples, n_probes)
-    return Preprocessor().fit_transform(X), Response(y)
-
-
-def data_sets(options: argparse.Namespace) -> Iterator[tuple[str, Array, Response]]:
-    yield "factor model", *simulated(*ICONIX)
+def cohorts(options: argparse.Namespace) -> Iterator[tuple[str, Cohort]]:
+    yield "factor model", as_cohort(*factor_model(*ICONIX))
     if options.cohorts.is_dir():
-        gordon = real_cohort("gordon", options.cohorts)
-        yield "gordon", Preprocessor().fit_transform(gordon.series.expression), gordon.response
+        yield "gordon", real_cohort("gordon", options.cohorts)
 
 
-def time_fit(name: str, X: Array, response: Response, cores: int, repeats: int) -> None:
-    floor, timings = floor_seconds(*X.shape, cores), []
+def preprocessed(cohort: Cohort) -> Array:
+    return Preprocessor().fit_transform(cohort.series.expression)
+
+
+def time_fit(name: str, cohort: Cohort, cores: int, repeats: int) -> None:
+    """A floor is timed before each fit, since a shared machine's speed drifts."""
+    X, timings = preprocessed(cohort), []
     with workers(cores) as run:
         for seed in range(repeats):  # another order of the samples meets no checkpoint
+            floor = floor_seconds(*X.shape, cores)
             order = np.random.default_rng(seed).permutation(len(X))
-            problem = X[order], response.take(order), Settings()
-            fits, columns = timed(recipe.fit_columns, *problem, run)
-            timings.append((columns, columns + timed(recipe.reduce, *problem[1:], fits)[1]))
+            task = cohort.response.take(order), Settings()
+            fits, columns = timed(recipe.fit_columns, X[order], *task, run)
+            whole = columns + timed(recipe.reduce, *task, fits)[1]
+            timings.append((floor, columns, columns / floor, whole, whole / floor))
         memory = peak_worker_bytes(run) / 1e9
-    columns, whole = np.median(timings, axis=0)
-    expected = fit_seconds(*X.shape, 2, Settings(), len(fits.indices) / (2 * X.shape[1])) / cores
-    shape = f"{name}, {X.shape[0]:,} x {X.shape[1]:,}"
-    row(
-        shape,
-        cores,
-        len(fits.indices),
-        floor,
-        columns,
-        columns / floor,
-        whole,
-        whole / floor,
-        expected,
-        memory,
-    )
-
-
-def fit_header() -> None:
-    header(
-        "Data",
-        "Workers",
-        "Non-zero columns",
-        "Floor, s",
-        "Columns, s",
-        "Floors",
-        "Whole fit, s",
-        "Floors",
-        "Model, s",
-        "GB a worker",
-    )
+    nonzero = len(fits.indices) / (2 * X.shape[1])
+    model = stage_seconds(Size(*X.shape), Analysis(), cores, nonzero)["fit"]
+    label = f"{name}, {X.shape[0]:,} x {X.shape[1]:,}"
+    row(label, cores, f"{len(fits.indices):,}", *np.median(timings, axis=0), model, memory)
 
 
 def fit(options: argparse.Namespace) -> None:
-    fit_header()
-    for name, X, response in data_sets(options):
+    header(*_FIT_HEADER)
+    for name, cohort in cohorts(options):
         for cores in (options.cores, 1):
-            time_fit(name, X, response, cores, repeats=3)
+            time_fit(name, cohort, cores, repeats=5)
 
 
 def scale(options: argparse.Namespace) -> None:
-    fit_header()
-    for shape, repeats in (((216, 10_000), 3), ((216, 100_000), 1), ((2000, 10_000), 1)):
-        time_fit("factor model", *simulated(*shape), options.cores, repeats)
-
-
-def loo(options: argparse.Namespace) -> None:
-    header("Missing cells", "Floor, s", "Leave-one-out, s", "Floors", "Model, s")
-    analysis = Analysis(evaluate="loo", permutations=0, resamples=0)
-    for missing in (0.0, 0.03):
-        cohort, floor = (
-            as_cohort(*factor_model(*ICONIX, missing)),
-            floor_seconds(*ICONIX, options.cores),
-        )
-        with workers(options.cores) as run:
-            seconds = timed(evaluate, cohort, plan_folds(cohort, analysis), run)[1]
-        row(
-            f"{missing:.0%}",
-            floor,
-            seconds,
-            seconds / floor,
-            expected_seconds(cohort, analysis) / options.cores,
-        )
+    header(*_FIT_HEADER)
+    for shape, cores, repeats in (
+        ((216, 10_000), options.cores, 5),
+        ((216, 100_000), options.cores, 1),
+        ((216, 100_000), 1, 1),
+        ((2000, 10_000), options.cores, 3),
+    ):
+        time_fit("factor model", as_cohort(*factor_model(*shape)), cores, repeats)
 
 
 def tuning(options: argparse.Namespace) -> None:
-    settings, cores = Settings(recipe="paper"), options.cores
-    for name, X, response in data_sets(options):
-        with workers(cores) as run:
-            fits, ours = timed(recipe.fit_columns, X, response, settings, run)
-        XT, rng = fits.data.XT, np.random.default_rng(0)
-        XT32, pool = XT.astype(np.float32), Pool(XT.T, response, settings)
-        strata = fits.indices, np.setdiff1d(np.arange(len(pool)), fits.indices)
-        samples = [rng.permutation(stratum)[:_SAMPLE] for stratum in strata]
-        weights = np.concatenate(
-            [np.full(len(s), len(a) / len(s)) for s, a in zip(samples, strata, strict=True)]
-        )
-        F = pool.responses(np.concatenate(samples))
-        folds = assign_folds(response, N_FOLDS, np.random.default_rng(settings.seed))
-        grids = np.outer(largest_lambdas(XT, XT32, F), lambda_grid(*X.shape))
+    for name, cohort in cohorts(options):
+        compare(name, preprocessed(cohort), cohort.response, options.cores)
 
-        header(
-            f"{name}: {len(pool):,} columns, {len(fits.indices):,} non-zero",
-            "Seconds",
-            "Over ours",
-            "Our lambda",
-        )
-        row("slicewise, all columns", ours, 1, "")
-        early, whole = (
-            (grids > lambdas[:, None]).sum(axis=1)
-            for stop in (True, False)
-            for lambdas in [cross_validated_lambdas(XT, XT32, F, folds, stop_early=stop)]
-        )
-        others = {"slicewise without the early stop": (whole, None)}
-        if (result := rivals.glmnet(XT, F, grids, folds, cores)) is not None:
-            others["cv.glmnet, extrapolated"] = result[:, 0], weights @ result[:, 1] / cores
-        for label, (steps, seconds) in others.items():
-            same = steps == early
-            used = same[: len(samples[0])]
-            agreement = f"{same.sum()} of {len(F)}; {used.sum()} of {len(used)} non-zero"
-            row(
-                label,
-                *((f"{seconds:.0f}", f"{seconds / ours:.0f}") if seconds else ("", "")),
-                agreement,
-            )
-        for label, tune in rivals.python_rivals().items():
-            with threadpool_limits(1):
-                tune(XT[:50].T, F[0], grids[0, :5], folds)  # compiles
-                each = np.mean([timed(tune, XT.T, F[k], grids[k], folds)[1] for k in (0, -1)])
-            seconds = each * len(pool) / cores
-            row(
-                f"{label}, extrapolated from 2 columns",
-                f"{seconds:.0f}",
-                f"{seconds / ours:.0f}",
-                "",
-            )
+
+def nonzero_share(cohort: Cohort) -> float:
+    X = preprocessed(cohort)
+    return len(recipe.fit_columns(X, cohort.response, Settings()).indices) / (2 * X.shape[1])
+
+
+def loo(options: argparse.Namespace) -> None:
+    header("Data", "Floor, s", "Leave-one-out, s", "Floors", "Model, s")
+    analysis, cores = Analysis(evaluate="loo"), options.cores
+    gaps = "factor model, 3% missing", as_cohort(*factor_model(*ICONIX, missing=0.03))
+    for name, cohort in (*cohorts(options), gaps):
+        shape = cohort.series.expression.shape
+        with workers(cores) as run:
+            before = floor_seconds(*shape, cores)
+            seconds = timed(evaluate, cohort, plan_folds(cohort, analysis), run)[1]
+            floor = (before + floor_seconds(*shape, cores)) / 2
+        model = stage_seconds(Size.of(cohort, analysis), analysis, cores, nonzero_share(cohort))
+        row(name, floor, seconds, seconds / floor, model["evaluation"])
+
+
+def whole_run(options: argparse.Namespace) -> None:
+    stages = ("permutations", "stability", "evaluation")
+    header("Data", *(f"{stage.capitalize()}, s (model)" for stage in stages))
+    analysis, seconds = Analysis(evaluate="kfold"), Counter[str]()
+
+    def run_stage(name: str, thunk: Callable[[], Any]) -> Any:
+        result, seconds[name] = timed(thunk)
+        return result
+
+    for name, cohort in cohorts(options):
+        seconds.clear()
+        with workers(options.cores) as run:
+            analyse(cohort, analysis, run, run_stage, options.cores)
+        size = Size.of(cohort, analysis)
+        model = stage_seconds(size, analysis, options.cores, nonzero_share(cohort))
+        row(name, *(f"{seconds[stage]:.0f} ({model[stage]:.0f})" for stage in stages))
+
+
+def projection(options: argparse.Namespace) -> None:
+    header("Projected: 216 x 850,000 on 256 cores", "Few non-zero columns", "All non-zero")
+    size, analysis = Size(216, 850_000, n_folds=216), Analysis(evaluate="loo")
+    least, most = (stage_seconds(size, analysis, 256, nonzero) for nonzero in (QUIET, BUSY))
+    for stage in least:
+        row(stage, duration(least[stage]), duration(most[stage]))
+
+
+_PARTS = {
+    "fit": fit, "scale": scale, "tuning": tuning, "loo": loo, "run": whole_run,
+    "projection": projection,
+}  # fmt: skip
 
 
 def main() -> None:
@@ -193,7 +144,7 @@ def main() -> None:
     if unknown := set(options.parts) - set(_PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     for part in options.parts or _PARTS:
-        {"fit": fit, "tuning": tuning, "loo": loo, "scale": scale}[part](options)
+        _PARTS[part](options)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
-"""What the speed benchmarks share: a clock, the floor, and workers with an empty cache."""
+"""What the speed benchmarks share: a clock, a table, the floor, and workers with an empty cache."""
 
-import resource
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeVar
 
@@ -15,9 +15,11 @@ from pipeline.cache.layout import Store
 from pipeline.cluster.fanout import DaskMap
 from pipeline.cluster.settings import Cluster
 from pipeline.cluster.start import dask_map
+from pipeline.preprocess import Preprocessor
 from sdr import recipe
+from sdr.l1_baseline import fit_l1
 from sdr.response import Response
-from sdr.settings import Settings
+from sdr.settings import RECIPES, Settings
 
 Result = TypeVar("Result")
 _LARGEST_PRODUCT = 2**29  # entries of X'F that are held at once
@@ -29,6 +31,21 @@ def timed(
     start = time.perf_counter()
     result = action(*arguments, **options)
     return result, time.perf_counter() - start
+
+
+def row(*cells: object) -> None:
+    def text(cell: object) -> str:
+        if isinstance(cell, float):
+            return f"{cell:,.0f}" if cell >= 100 else f"{cell:.3g}"
+        return str(cell)
+
+    print("|", " | ".join(map(text, cells)), "|", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    print("|---" * len(names) + "|")
 
 
 def floor_seconds(n_samples: int, n_probes: int, cores: int) -> float:
@@ -47,12 +64,16 @@ def floor_seconds(n_samples: int, n_probes: int, cores: int) -> float:
 
 @contextmanager
 def workers(count: int) -> Iterator[DaskMap]:
-    """Local Dask workers that have loaded the compiled kernels, and have no checkpoint to reuse."""
+    """Local Dask workers that have loaded the compiled kernels, and have no checkpoint to reuse.
+
+    As in a run, this process keeps to one core meanwhile.
+    """
     with TemporaryDirectory() as folder, dask_map(Cluster(workers=count), Store.at(folder)) as run:
         run.client.wait_for_workers(count)
-        run.client.run(_warm_up)
         _warm_up()
-        yield run
+        run.client.run(_warm_up)
+        with threadpool_limits(1):
+            yield run
 
 
 def peak_worker_bytes(run: DaskMap) -> int:
@@ -60,9 +81,13 @@ def peak_worker_bytes(run: DaskMap) -> int:
 
 
 def _peak_bytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    """From Linux's own record, since ``ru_maxrss`` starts at the parent's peak."""
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def _warm_up() -> None:
     X, y = factor_model(100, 200)
-    recipe.fit(X, Response(y), Settings())
+    for name in RECIPES:
+        recipe.fit(X, Response(y), Settings(recipe=name))
+    fit_l1(X, Response(y), 0)
+    Preprocessor().fit_transform(factor_model(20, 50, missing=0.1)[0])

@@ -15,17 +15,16 @@ class FoldLassos:
     """
 
     def __init__(self, XT: Array, F: Array, training: Array) -> None:
+        from sdr.fold_kernels import split_centred
+
         n_samples, n_training = len(training), int(training.sum())
         width = n_training + -n_training % (_LINE // 4)
         # This keeps the variances at most 1. It changes the loss by a factor, as the padding does.
         scale, self._share = (width / n_samples) ** 0.5, n_training / n_samples
 
         def split(rows: Array) -> tuple[Array, Array]:
-            inside, padded = rows.compress(training, axis=1), _zeros(len(rows), width, np.float64)
-            mean = inside.mean(axis=1, keepdims=True)
-            inside -= mean
-            np.multiply(inside, scale, out=padded[:, :n_training])
-            return padded, rows.compress(~training, axis=1) - mean
+            padded = _zeros(len(rows), width, np.float64)
+            return padded, split_centred(np.ascontiguousarray(rows), training, scale, padded)
 
         (XT, held_XT), (F, held_F) = split(XT), split(F)
         XT32 = _zeros(len(XT), width, np.float32)

@@ -115,7 +115,7 @@ def _lasso_path(training: Training, F: Array, lambdas: Array) -> list[list[_Fit]
     lassos, targets, path = Lassos(rows, rows.astype(np.float32), F), np.arange(len(F)), []
     for lam in lambdas:
         lassos.advance(targets, np.full((len(F), 1), lam / scale))
-        solutions = map(lassos.solution, targets)
+        solutions = map(lassos.solution, range(len(F)))
         path.append([(shifted[used], values / scale) for used, values in solutions])
     return path
 

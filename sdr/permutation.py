@@ -1,7 +1,7 @@
 """A sequential permutation test of the whole selection (Besag and Clifford 1991)."""
 
 from dataclasses import dataclass
-from math import exp, floor, lgamma
+from math import ceil, exp, floor, lgamma
 
 import numpy as np
 
@@ -34,25 +34,41 @@ class _Job:
 
 
 def permutation_tests(
-    X: Array, response: Response, settings: Settings, fit: Fit, limit: int, map_blocks: BlockMap
+    X: Array,
+    response: Response,
+    settings: Settings,
+    fit: Fit,
+    limit: int,
+    map_blocks: BlockMap,
+    cores: int = 1,
 ) -> tuple[PermutationTest, PermutationTest]:
     """Test the whole selection, and its part beyond the means, on the same permutations.
 
-    Batches double until both tests have stopped. Each test reads the permutations in their own
+    Batches run until both tests have stopped. Each test reads the permutations in their own
     order, so neither batches nor workers affect it.
     """
     observed = _statistics(fit)
     null = np.empty((0, 2))
-    while len(null) < limit and (_exceeds(null, observed).sum(axis=0) < _enough(limit)).any():
+    for end in batch_ends(limit, cores):
+        if (_exceeds(null, observed).sum(axis=0) >= _enough(limit)).all():
+            break
         jobs = [
             _Job(permute(response, np.random.default_rng([settings.seed, 1, index])), settings)
-            for index in range(len(null), min(limit, 2 * len(null) + _FIRST_BATCH))
+            for index in range(len(null), end)
         ]
         results = map_blocks(_fit_permuted, X, jobs, stage="permutations")
         null = np.vstack([null, *(result["statistics"] for result in results)])
     least = smallest_p_value(response)
     whole, beyond = (sequential_test(observed[i], null[:, i], limit, least) for i in range(2))
     return whole, beyond
+
+
+def batch_ends(limit: int, cores: int) -> list[int]:
+    """How many permutations are done after each batch. Batches double, and fill the cores."""
+    first, ends = cores * ceil(_FIRST_BATCH / cores), [0]
+    while ends[-1] < limit:
+        ends.append(min(limit, 2 * ends[-1] + first))
+    return ends[1:]
 
 
 def sequential_test(statistic: float, null: Array, limit: int, least: float = 0) -> PermutationTest:

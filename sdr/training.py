@@ -19,7 +19,7 @@ class Training:
 
     def rows(self, features: Array | list[int]) -> Array:
         """(len(features), n_samples)"""
-        rows = self._XT[np.ix_(features, self.inside)]
+        rows = self._XT[np.ix_(np.asarray(features), self.inside)]
         rows -= self.means[features, None]
         return rows
 

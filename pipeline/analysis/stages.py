@@ -18,17 +18,11 @@ from pipeline.options import Analysis
 from pipeline.preprocess import Preprocessor
 from sdr import recipe
 from sdr.blocks import BlockMap, serial_map
-from sdr.cost import QUIET, fit_seconds, operations_per_second
 from sdr.permutation import permutation_tests
 from sdr.predictor import fit_predictor
-from sdr.stability import SHARE, selection_stability
+from sdr.stability import selection_stability
 
 Result = TypeVar("Result")
-
-# Floating-point operations that take as long as a fold's preprocessing and default baselines do
-# for one cell of the matrix, and as imputation does for one sample of one pair of genes.
-_FOLD_PER_CELL = 3e4
-_IMPUTE_PER_PAIR = 5.0
 
 
 class StageRunner(Protocol):
@@ -46,6 +40,7 @@ def analyse(
     analysis: Analysis,
     map_blocks: BlockMap = serial_map,
     run_stage: StageRunner = run_directly,
+    cores: int = 1,
 ) -> Outcome:
     expression, response, settings = cohort.series.expression, cohort.response, analysis.settings()
     folds = plan_folds(cohort, analysis)  # first, so that bad input costs no time
@@ -61,7 +56,7 @@ def analyse(
     if limit := analysis.n_permutations:
         tests = run_stage(
             "permutations",
-            lambda: permutation_tests(X, response, settings, fit, limit, map_blocks),
+            lambda: permutation_tests(X, response, settings, fit, limit, map_blocks, cores),
         )
     verdict = decide(cohort, analysis, fit, tests)
     listed = np.flatnonzero(fit.support & (verdict.word != "no_signal"))
@@ -98,24 +93,3 @@ def analyse(
         authors_protocol=optimistic,
         quality=assess(preprocessor.training, X),
     )
-
-
-def expected_seconds(cohort: Cohort, analysis: Analysis, nonzero: float = QUIET) -> float:
-    """Core-seconds if there is signal, and it makes that share of the columns non-zero.
-
-    Without signal, the test stops early and no subsample is fitted.
-    """
-    expression, settings = cohort.series.expression, analysis.settings()
-    n, p = expression.shape
-    n_slices = settings.n_higher_slices if cohort.response.continuous else len(cohort.classes)
-    n_folds = len(plan_folds(cohort, analysis))
-    fits = analysis.n_permutations * fit_seconds(n, p, n_slices, settings)
-    fits += (1 + SHARE * analysis.n_resamples + n_folds) * fit_seconds(
-        n, p, n_slices, settings, nonzero
-    )
-
-    operations = _FOLD_PER_CELL * n * p
-    if analysis.neighbours == "genes":
-        operations += _IMPUTE_PER_PAIR * n * p * np.isnan(expression).any(axis=0).sum()
-    around = (1 + n_folds) * operations / operations_per_second()
-    return float(fits + around)

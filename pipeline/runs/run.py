@@ -11,8 +11,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from pipeline.analysis.duration import Size, stage_seconds
 from pipeline.analysis.outputs import write_outputs
-from pipeline.analysis.stages import StageRunner, analyse, expected_seconds, run_directly
+from pipeline.analysis.stages import StageRunner, analyse, run_directly
 from pipeline.analysis.terminal import summary_lines
 from pipeline.cache.keys import code_version, content_key
 from pipeline.cache.layout import Store
@@ -23,6 +24,7 @@ from pipeline.cohort import Cohort
 from pipeline.design import select_cohort
 from pipeline.home import home
 from pipeline.ingest.load import fingerprint
+from pipeline.options import Analysis
 from pipeline.progress import duration, say
 from pipeline.runs import record
 from pipeline.runs.directory import LOG, Manifest, Results
@@ -110,17 +112,8 @@ class Run:
                 "start workers",
                 lambda: stack.enter_context(dask_map(self.entry.cluster, self.store)),
             )
-            least, most = (
-                duration(expected_seconds(cohort, analysis, nonzero) / workers.cores)
-                for nonzero in (QUIET, BUSY)
-            )
-            expected = least if least == most else f"{least} to {most}"
-            n_samples, n_probes = cohort.series.expression.shape
-            say(
-                f"{n_samples:,} samples x {n_probes:,} probes. Expected duration: about {expected} "
-                f"on {workers.cores} core(s), less what an earlier run has finished."
-            )
-            outcome = analyse(cohort, analysis, workers, stage)
+            _announce(cohort, analysis, workers.cores)
+            outcome = analyse(cohort, analysis, workers, stage, workers.cores)
 
         def write() -> Manifest:
             genes = {outcome.probes[j]: outcome.symbols[j] for j in outcome.genes.listed}
@@ -164,3 +157,17 @@ class Run:
             return thunk()
         finally:
             self._seconds[name] = self._seconds.get(name, 0.0) + time.perf_counter() - start
+
+
+def _announce(cohort: Cohort, analysis: Analysis, cores: int) -> None:
+    size = Size.of(cohort, analysis)
+    least, most = (
+        duration(sum(stage_seconds(size, analysis, cores, nonzero).values()))
+        for nonzero in (QUIET, BUSY)
+    )
+    expected = least if least == most else f"{least} to {most}"
+    say(
+        f"{size.n_samples:,} samples x {size.n_probes:,} probes. Expected duration: about "
+        f"{expected} on {cores} core(s), less what an earlier run has finished. The first run "
+        "after an install also compiles for about a minute."
+    )

@@ -3,7 +3,13 @@ import pytest
 
 from sdr import recipe
 from sdr.blocks import serial_map, thread_map
-from sdr.permutation import permutation_tests, permute, sequential_test, smallest_p_value
+from sdr.permutation import (
+    batch_ends,
+    permutation_tests,
+    permute,
+    sequential_test,
+    smallest_p_value,
+)
 from sdr.response import Response
 from sdr.settings import Settings
 
@@ -63,6 +69,16 @@ def test_the_early_stop_keeps_the_level_and_the_verdict():
 def test_ties_count_against_the_statistic():
     assert sequential_test(0.0, np.zeros(99), 99).p_value == 1
     assert sequential_test(7.0, np.full(99, 7 - 1e-12), 99).p_value == 1
+
+
+@pytest.mark.parametrize(("cores", "ends"), [(1, [10, 30, 70, 99]), (8, [16, 48, 99]), (256, [99])])
+def test_batches_fill_the_cores_and_change_no_p_value(cores, ends):
+    assert batch_ends(99, cores) == ends
+    X, response = np.random.default_rng(1).normal(size=(30, 5)), Response(np.arange(30) % 2)
+    task = X, response, Settings(), recipe.fit(X, response, Settings()), 39, serial_map
+    for one, other in zip(permutation_tests(*task), permutation_tests(*task, cores), strict=True):
+        assert one.p_value == other.p_value
+        assert len(one.null) == len(other.null) < 39
 
 
 def test_signal_is_found_and_workers_change_nothing():

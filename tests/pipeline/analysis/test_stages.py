@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pipeline.analysis.outputs import write_findings
-from pipeline.analysis.stages import analyse, expected_seconds
+from pipeline.analysis.stages import analyse
 from pipeline.analysis.terminal import summary_lines
 from pipeline.options import Analysis
 from pipeline.tables import read_table
@@ -75,7 +75,6 @@ def test_every_stage_can_be_switched_off(cohort_of, shifted, tmp_path):
     assert (summary["verdict"], summary["p_value"]) == ("untested", None)
     assert summary["evaluation"] == {"scheme": "none", "errors": None, "n": 0}
     assert "p0" in tables["genes"]["probe"] and set(tables["genes"]["stability"]) == {""}
-    assert 0 < expected_seconds(cohort, Analysis(**off)) < expected_seconds(cohort, Analysis())
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,60 @@
+"""Cross-validated tuning of all columns beside other solvers: a part of ``benchmarks.speed``."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import rivals
+from benchmarks.timing import floor_seconds, header, row, timed, workers
+from sdr import recipe
+from sdr.blocks import Array
+from sdr.folds import assign_folds
+from sdr.pool import Pool
+from sdr.response import Response
+from sdr.settings import Settings
+from sdr.tuning import N_FOLDS, cross_validated_lambdas, lambda_grid, largest_lambdas
+
+_SAMPLE = 100  # columns that are not zero, and as many that are, which glmnet tunes too
+_THRESHOLDS = {"cv.glmnet": 1e-7, "cv.glmnet, thresh = 1e-11": 1e-11}  # the first is its default
+
+
+def compare(name: str, X: Array, response: Response, cores: int) -> None:
+    settings = Settings(recipe="paper")
+    with workers(cores) as run:
+        fits, ours = timed(recipe.fit_columns, X, response, settings, run)
+    XT, rng = fits.data.XT, np.random.default_rng(0)
+    XT32, pool = XT.astype(np.float32), Pool(XT.T, response, settings)
+    strata = fits.indices, np.setdiff1d(np.arange(len(pool)), fits.indices)
+    samples = [rng.permutation(stratum)[:_SAMPLE] for stratum in strata]
+    weights = np.concatenate(
+        [np.full(len(s), len(a) / len(s)) for s, a in zip(samples, strata, strict=True)]
+    )
+    F = pool.responses(np.concatenate(samples))
+    folds = assign_folds(response, N_FOLDS, np.random.default_rng(settings.seed))
+    grids = np.outer(largest_lambdas(XT, XT32, F), lambda_grid(*X.shape))
+
+    def our_steps(stop_early: bool) -> Array:
+        lambdas = cross_validated_lambdas(XT, XT32, F, folds, stop_early=stop_early)
+        return (grids > lambdas[:, None]).sum(axis=1)
+
+    chosen = our_steps(True)
+
+    def report(label: str, seconds: float | None, steps: Array | None = None) -> None:
+        times = ("", "") if seconds is None else (seconds, seconds / ours)
+        if steps is None:
+            return row(label, *times, "", "")
+        same, used = steps == chosen, len(samples[0])
+        return row(label, *times, f"{same.sum()} of {len(F)}", f"{same[:used].sum()} of {used}")
+
+    title = f"{name}: {len(pool):,} columns, {len(fits.indices):,} non-zero"
+    header(title, "Seconds", "Over ours", "Our lambda", "Among non-zero")
+    report("the floor", floor_seconds(*X.shape, cores))
+    report("slicewise", ours)
+    report("slicewise without the early stop", None, our_steps(False))
+    for label, threshold in _THRESHOLDS.items():
+        if (result := rivals.glmnet(XT, F, grids, folds, cores, threshold)) is not None:
+            report(f"{label}, extrapolated", weights @ result[:, 1] / cores, result[:, 0])
+    for label, tune in rivals.python_rivals().items():
+        with threadpool_limits(1):
+            tune(XT[:50].T, F[0], grids[0, :5], folds)  # compiles
+            each = timed(tune, XT.T, F[-1], grids[-1], folds)[1]
+        report(f"{label}, extrapolated from one column", each * len(pool) / cores)
