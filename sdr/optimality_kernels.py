@@ -114,11 +114,13 @@ def check_gradients(
         chosen = found[:capacity]
         if floor > doubtful or len(found) > capacity:  # the working set may lack a violator
             found = _find_above(row, doubtful)
-        k = _violator(
-            XT, found, row[found], residual, actives[m, : sizes[m]], is_active, limit, margin
-        )
+        values, active = np.empty(len(found), dtype=np.float32), actives[m, : sizes[m]]
+        for i, j in enumerate(found):
+            values[i] = row[j]
+        k = _violator(XT, found, values, residual, active, is_active, limit, margin)
         optimal[slot], n_working[m] = k < 0, len(chosen) + (k >= 0)
-        working[m, : len(chosen)] = chosen
+        for i, j in enumerate(chosen):  # a slice assignment takes seconds to compile
+            working[m, i] = j
         if k >= 0:
             working[m, len(chosen)] = found[k]
     return optimal
