@@ -93,7 +93,7 @@ def loo(options: argparse.Namespace) -> None:
     header("Data", "Floor, s", "Leave-one-out, s", "Floors", "Model, s")
     analysis, cores = Analysis(evaluate="loo"), options.cores
     gaps = "factor model, 3% missing", as_cohort(*factor_model(*ICONIX, missing=0.03))
-    for name, cohort in (*cohorts(options), gaps):
+    for name, cohort in (gaps, *cohorts(options)):
         shape = cohort.series.expression.shape
         with workers(cores) as run:
             before = floor_seconds(*shape, cores)

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -51,6 +53,7 @@ def main() -> None:
     """Exit status 0 is success, 2 is bad input, and 1 is anything else."""
     for name, value in ONE_THREAD.items():  # the cores belong to the workers
         os.environ.setdefault(name, value)
+    atexit.register(gc.freeze)  # spares the last garbage collection, which takes over a second
     try:
         with stoppable():
             app()
