@@ -1,6 +1,6 @@
 """Speed on correlated genes, beside other solvers and the floor: one float32 product X'F.
 
-python -m benchmarks.speed [fit] [scale] [screen] [fold] [tuning] [loo] [--cores 2]
+python -m benchmarks.speed [fit] [scale] [screen] [fold] [tuning] [loo] [--cores 2] [--all-rivals]
 """
 
 import argparse
@@ -84,7 +84,7 @@ def scale(options: argparse.Namespace) -> None:
 
 def tuning(options: argparse.Namespace) -> None:
     for name, cohort in cohorts(options):
-        compare(name, preprocessed(cohort), cohort.response, options.cores)
+        compare(name, preprocessed(cohort), cohort.response, options.cores, options.all_rivals)
 
 
 def nonzero_share(cohort: Cohort) -> float:
@@ -145,6 +145,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(_PARTS)} (default: all)")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--cohorts", type=Path, default=FOLDER)
+    parser.add_argument("--all-rivals", action="store_true", help="not only the default cv.glmnet")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(_PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")

@@ -18,12 +18,12 @@ _SAMPLE = 100  # columns that are not zero, and as many that are, which glmnet t
 _THRESHOLDS = {"cv.glmnet": 1e-7, "cv.glmnet, thresh = 1e-11": 1e-11}  # the first is its default
 
 
-def compare(name: str, X: Array, response: Response, cores: int) -> None:
+def compare(name: str, X: Array, response: Response, cores: int, all_rivals: bool) -> None:
     settings = Settings(recipe="paper")
     with workers(cores) as run:
         fits, ours = timed(recipe.fit_columns, X, response, settings, run)
     XT, rng = fits.data.XT, np.random.default_rng(0)
-    XT32, pool = XT.astype(np.float32), Pool(XT.T, response, settings)
+    pool = Pool(XT.T, response, settings)
     strata = fits.indices, np.setdiff1d(np.arange(len(pool)), fits.indices)
     samples = [rng.permutation(stratum)[:_SAMPLE] for stratum in strata]
     weights = np.concatenate(
@@ -31,10 +31,10 @@ def compare(name: str, X: Array, response: Response, cores: int) -> None:
     )
     F = pool.responses(np.concatenate(samples))
     folds = assign_folds(response, N_FOLDS, np.random.default_rng(settings.seed))
-    grids = np.outer(largest_lambdas(XT, XT32, F), lambda_grid(*X.shape))
+    grids = np.outer(largest_lambdas(XT, F), lambda_grid(*X.shape))
 
     def our_steps(stop_early: bool) -> Array:
-        lambdas = cross_validated_lambdas(XT, XT32, F, folds, stop_early=stop_early)
+        lambdas = cross_validated_lambdas(XT, F, folds, stop_early=stop_early)
         return (grids > lambdas[:, None]).sum(axis=1)
 
     chosen = our_steps(True)
@@ -51,10 +51,10 @@ def compare(name: str, X: Array, response: Response, cores: int) -> None:
     report("the floor", floor_seconds(*X.shape, cores))
     report("slicewise", ours)
     report("slicewise without the early stop", None, our_steps(False))
-    for label, threshold in _THRESHOLDS.items():
+    for label, threshold in list(_THRESHOLDS.items())[: None if all_rivals else 1]:
         if (result := rivals.glmnet(XT, F, grids, folds, cores, threshold)) is not None:
             report(f"{label}, extrapolated", weights @ result[:, 1] / cores, result[:, 0])
-    for label, tune in rivals.python_rivals().items():
+    for label, tune in rivals.python_rivals().items() if all_rivals else ():
         with threadpool_limits(1):
             tune(XT[:50].T, F[0], grids[0, :5], folds)  # compiles
             each = timed(tune, XT.T, F[-1], grids[-1], folds)[1]

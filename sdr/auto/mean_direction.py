@@ -146,7 +146,7 @@ def _lasso_path(
     scale = max(training.squares[screened].max() / training.n_samples, 1.0) ** 0.5
     rows = training.rows(screened)
     rows /= scale
-    lassos = Lassos(rows, rows.astype(np.float32), F)
+    lassos = Lassos(rows, F)
     targets, path = np.arange(len(F)), []
     for lam in lambdas:
         lassos.advance(targets, np.full((len(F), 1), lam / scale))

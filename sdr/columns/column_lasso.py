@@ -94,13 +94,12 @@ def fit_column_job(XT: Array, job: ColumnJob) -> Arrays:
     """
     pool = Pool(XT.T, job.response, job.settings)
     F = pool.responses(job.indices)
-    XT32 = XT.astype(np.float32)
     if job.settings.cross_validated:
         folds = assign_folds(job.response, N_FOLDS, np.random.default_rng(job.settings.seed))
-        lambdas = cross_validated_lambdas(XT, XT32, F, folds, pool.is_third_moment(job.indices))
+        lambdas = cross_validated_lambdas(XT, F, folds, pool.is_third_moment(job.indices))
     else:
         lambdas = pivotal_lambdas(F, len(XT))
-    coefficients = solve_lassos(XT, XT32, F, lambdas)
+    coefficients = solve_lassos(XT, F, lambdas)
     sizes = np.diff(coefficients.indptr)
     return {
         "indices": job.indices[sizes > 0],

@@ -22,8 +22,7 @@ def lasso_sir(XT: Array, slices: Array, folds: Array, dimension: int | None) -> 
         return np.zeros((0, len(XT)))
     # Constant within slices, and X'F / n is the unit eigenvector.
     F = right @ indicators.T * np.sqrt(len(slices)) / values[:, None]
-    XT32 = XT.astype(np.float32)
-    B = solve_lassos(XT, XT32, F, cross_validated_lambdas(XT, XT32, F, folds)).toarray()
+    B = solve_lassos(XT, F, cross_validated_lambdas(XT, F, folds)).toarray()
     if dimension is None:
         B = B[_upper_cluster(np.linalg.norm(B, axis=1) * values**2)]
     return B[B.any(axis=1)]

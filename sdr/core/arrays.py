@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Arrays = dict[str, Array]  # by name: what a block of work returns, and what a checkpoint holds
 
+CACHE_LINE = 64  # bytes in a line of the processor's cache
 _CELLS_AT_ONCE = 2**19  # a few such temporary arrays stay in the processor's cache
 
 
@@ -32,3 +33,11 @@ def by_features(function: Callable[[Array], Array], X: Array, *, transposed: boo
         whole[..., run] = part
     assert whole is not None
     return whole.T if transposed else whole
+
+
+def aligned_zeros(n_rows: int, width: int, dtype: type) -> Array:
+    """A matrix that starts on a cache line."""
+    n_bytes = n_rows * width * np.dtype(dtype).itemsize
+    memory = np.zeros(n_bytes + CACHE_LINE, dtype=np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE
+    return memory[start : start + n_bytes].view(dtype).reshape(n_rows, width)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.core.jit import inner_kernel, kernel
-from sdr.solvers.kernels.active_set import dot, solve_factored
+from sdr.core.jit import kernel
+from sdr.solvers.kernels.algebra import dot, solve_lower, solve_transposed
 
 MAX_STEPS = 50
 
@@ -31,18 +31,21 @@ def _deviance(terms: Array, slices: Array, coefficients: Array, probabilities: A
     return 2.0 * total
 
 
-@inner_kernel
+@kernel
 def _newton_step(hessian: Array, gradient: Array, step: Array) -> None:
     """Solve ``hessian @ step = gradient`` by a Cholesky factorisation, which overwrites it.
 
     numba's own solver would add seconds of compilation to every first run.
     """
+    inverse_pivots = np.empty(len(step))
     for k in range(len(step)):
         row, step[k] = hessian[k], gradient[k]
         for j in range(k):
             row[j] = (row[j] - dot(hessian[j], row, j)) / hessian[j, j]
         row[k] = np.sqrt(max(row[k] - dot(row, row, k), 1e-12))
-    solve_factored(hessian, len(step), step)
+        inverse_pivots[k] = 1 / row[k]
+    solve_lower(hessian, inverse_pivots, len(step), step)
+    solve_transposed(hessian, inverse_pivots, len(step), step)
 
 
 @kernel

@@ -98,10 +98,10 @@ def _reestimate(
 ) -> sparse.csr_array:
     """(len(indices), n_features) lassos at the median lambda of repeated cross-validations."""
     rng = np.random.default_rng([settings.seed, 2])
-    XT32, F = XT.astype(np.float32), pool.responses(indices)
+    F = pool.responses(indices)
     paired = pool.is_third_moment(indices)
     draws = [
-        cross_validated_lambdas(XT, XT32, F, assign_folds(response, N_FOLDS, rng), paired)
+        cross_validated_lambdas(XT, F, assign_folds(response, N_FOLDS, rng), paired)
         for _ in range(_REPEATS)
     ]
-    return solve_lassos(XT, XT32, F, np.median(draws, axis=0))
+    return solve_lassos(XT, F, np.median(draws, axis=0))

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from sdr.core.arrays import Array
-from sdr.solvers.lasso import Lassos, rounding_margin
+from sdr.core.arrays import CACHE_LINE, Array, aligned_zeros
+from sdr.solvers.lasso import Lassos
 
-_CACHE_LINE = 64  # bytes in a line of the processor's cache
 _FEW_PROBLEMS = 16  # which together use few of the features
 _COPIED_AT_ONCE = 512  # features for each problem: those that are nearest to entering
 
@@ -19,9 +18,9 @@ class FoldLassos:
     For a few problems, features are copied only as they come near to entering.
     """
 
-    def __init__(self, XT: Array, XT32: Array, F: Array, training: Array) -> None:
-        self._XT, self._XT32, self._training = XT, XT32, training
-        self._n_training, per_line = int(training.sum()), _CACHE_LINE // XT32.itemsize
+    def __init__(self, XT: Array, F: Array, training: Array) -> None:
+        self._XT, self._training = XT, training
+        self._n_training, per_line = int(training.sum()), CACHE_LINE // XT.itemsize
         self._width = math.ceil(self._n_training / per_line) * per_line
         # The scale keeps every variance at most 1. With the padding, it multiplies the loss by the
         # training samples' share, so ``advance`` multiplies lambda by that too.
@@ -30,8 +29,8 @@ class FoldLassos:
         self._copied = np.arange(len(XT))
         if len(F) <= _FEW_PROBLEMS and len(XT) > 4 * _COPIED_AT_ONCE:
             self._copied = _largest(self._gradients(F))
-        XT, XT32, held_out_XT = self._copy_features()
-        self._lassos = Lassos(XT, XT32, F, (held_out_XT, held_out_F))
+        XT, held_out_XT = self._copy_features()
+        self._lassos = Lassos(XT, F, (held_out_XT, held_out_F))
 
     def advance(self, problems: Array, lambdas: Array) -> Array:
         """As ``Lassos.advance``: the held-out sums of squares at each of ``lambdas``."""
@@ -40,12 +39,9 @@ class FoldLassos:
             squares = self._lassos.advance(problems, lambdas)
             if len(self._copied) == len(self._XT):
                 return squares
-            residuals = self._lassos.residuals[problems]
-            gradients = self._gradients(residuals)
+            gradients = self._gradients(self._lassos.residuals[problems])
             gradients[:, self._copied] = -np.inf
-            lengths = np.linalg.norm(residuals, axis=1) * self._width**0.5
-            margins = rounding_margin(len(self._training)) * lengths
-            in_doubt = gradients.max(axis=1) + margins > self._width * lambdas[:, -1]
+            in_doubt = gradients.max(axis=1) > self._width * lambdas[:, -1]
             if not in_doubt.any():
                 return squares
             added = np.setdiff1d(_largest(gradients[in_doubt]), self._copied)
@@ -54,22 +50,19 @@ class FoldLassos:
 
     def _gradients(self, residuals: Array) -> Array:
         """(len(residuals), n_features) their sizes. A residual sums to 0, so needs no centring."""
-        spread_out = np.zeros((len(residuals), len(self._training)), dtype=np.float32)
+        spread_out = np.zeros((len(residuals), len(self._training)))
         spread_out[:, self._training] = self._scale * residuals[:, : self._n_training]
-        return np.abs([self._XT32 @ residual for residual in spread_out])
+        return np.abs([self._XT @ residual for residual in spread_out])
 
-    def _copy_features(self) -> tuple[Array, Array, Array]:
-        """On the training samples in both precisions, and on the others."""
+    def _copy_features(self) -> tuple[Array, Array]:
+        """On the training samples, and on the others."""
         in_order = np.array_equal(self._copied, np.arange(len(self._XT)))
-        XT, held_out_XT = self._split(self._XT if in_order else self._XT[self._copied])
-        XT32 = _aligned_zeros(len(XT), self._width, np.float32)
-        XT32[:] = XT
-        return XT, XT32, held_out_XT
+        return self._split(self._XT if in_order else self._XT[self._copied])
 
     def _split(self, rows: Array) -> tuple[Array, Array]:
         from sdr.solvers.kernels.folds import split_centred
 
-        padded = _aligned_zeros(len(rows), self._width, np.float64)
+        padded = aligned_zeros(len(rows), self._width, np.float64)
         held_out = split_centred(np.ascontiguousarray(rows), self._training, self._scale, padded)
         return padded, held_out
 
@@ -77,11 +70,3 @@ class FoldLassos:
 def _largest(gradients: Array) -> Array:
     """The features that are among the largest of some row."""
     return np.unique(np.argpartition(-gradients, _COPIED_AT_ONCE, axis=1)[:, :_COPIED_AT_ONCE])
-
-
-def _aligned_zeros(n_rows: int, width: int, dtype: type) -> Array:
-    """A matrix that starts on a cache line."""
-    n_bytes = n_rows * width * np.dtype(dtype).itemsize
-    memory = np.zeros(n_bytes + _CACHE_LINE, dtype=np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + n_bytes].view(dtype).reshape(n_rows, width)

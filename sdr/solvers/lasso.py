@@ -13,12 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from sdr.core.arrays import Array
+from sdr.core.products import Factor, rounded_rows, rounding_bound
 from sdr.solvers.kernels.state import LassoData, LassoState
 
 _WORKING_SIZE = 256  # a working set holds at most this many features, plus n_samples / 2
 _FIRST_WORKING_SIZE = 64  # for a single lambda, where most solutions have a few features
 _KEPT_FACTORS = 2_500_000  # entries of the problems' Cholesky factors that last between steps
-_ROWS_PER_PRODUCT = 128
+_ROWS_PER_PRODUCT = 32
 _ROUNDS_TOGETHER = 2  # attempts at a run of lambdas, before they are solved one by one
 _MAX_ROUNDS = 5000
 # The solver lets a gradient exceed lambda by this share of the response's standard deviation, which
@@ -26,40 +27,34 @@ _MAX_ROUNDS = 5000
 _SLACK = 1e-10
 
 
-def rounding_margin(n_samples: int) -> float:
-    """A bound on the error of a float32 inner product, as a share of the two vectors' norms."""
-    return (n_samples + 4) * float(np.finfo(np.float32).eps)
-
-
 class Lassos:
     """The current solutions of several problems. They start at zero, and warm-start the next.
 
     Parameters
     ----------
-    XT, XT32 : (n_features, n_samples) the features, in float64 and in float32
+    XT : (n_features, n_samples) the features
     F : (n_problems, n_samples) the responses
     held_out : ``XT`` and ``F`` for further samples, on which ``advance`` reports the error
     """
 
-    def __init__(
-        self, XT: Array, XT32: Array, F: Array, held_out: tuple[Array, Array] | None = None
-    ) -> None:
+    def __init__(self, XT: Array, F: Array, held_out: tuple[Array, Array] | None = None) -> None:
         (n_features, n_samples), n_problems = XT.shape, len(F)
         centred = np.ascontiguousarray(F - F.mean(axis=1, keepdims=True))
         held_out_XT, held_out_F = held_out or (np.empty((n_features, 0)), np.empty((n_problems, 0)))
         self._data = LassoData(
-            XT=XT,
-            XT32=XT32,
-            rounding=rounding_margin(n_samples) * n_samples**0.5,
+            XT,
+            *rounded_rows(XT),
+            rounding=rounding_bound(n_samples) * n_samples**0.5,
             F=centred,
             slacks=_SLACK * n_samples * centred.std(axis=1),
             held_out_XT=held_out_XT,
             held_out_F=held_out_F,
         )
+        self._features = Factor(XT, on_left=False)
         self._n_samples = n_samples
         self._working_size = _WORKING_SIZE + n_samples // 2
         capacity = min(n_samples + 1, n_features)  # of an active set
-        factor_size = min((capacity + 3) ** 2, _KEPT_FACTORS // max(n_problems, 1))
+        factor_size = min((capacity + 4) ** 2, _KEPT_FACTORS // max(n_problems, 1))
         self._state = LassoState(
             n_active=np.zeros(n_problems, dtype=np.int64),
             active=np.zeros((n_problems, capacity), dtype=np.int64),
@@ -103,9 +98,13 @@ class Lassos:
         """(n_problems, n_samples)."""
         return self._state.residuals
 
-    def extend(self, XT: Array, XT32: Array, held_out_XT: Array) -> None:
+    def extend(self, XT: Array, held_out_XT: Array) -> None:
         """Go on with these matrices, whose first features are the ones so far."""
-        self._data = self._data._replace(XT=XT, XT32=XT32, held_out_XT=held_out_XT)
+        rounded, scales = rounded_rows(XT)
+        self._data = self._data._replace(
+            XT=XT, rounded_XT=rounded, scales=scales, held_out_XT=held_out_XT
+        )
+        self._features = Factor(XT, on_left=False)
         self._state.n_working[:] = -1
 
     def solution(self, problem: int) -> tuple[Array, Array]:
@@ -155,13 +154,16 @@ class Lassos:
         return optimal
 
     def _gradients(self, problems: Array) -> Iterator[tuple[slice, Array]]:
-        """Parts of ``problems``, and their gradients, which the next part overwrites."""
-        XT32 = self._data.XT32
-        buffer = np.empty((min(len(problems), _ROWS_PER_PRODUCT), len(XT32)), dtype=np.float32)
+        """Parts of ``problems``, and their gradients, which the next part overwrites.
+
+        A row may end in zeros, beyond the features.
+        """
+        buffer = np.empty((_ROWS_PER_PRODUCT, self._features.n_padded), dtype=np.float32)
         for start in range(0, len(problems), _ROWS_PER_PRODUCT):
             part = slice(start, start + _ROWS_PER_PRODUCT)
-            residuals = self._state.residuals[problems[part]].astype(np.float32)
-            yield part, np.matmul(residuals, XT32.T, out=buffer[: len(residuals)])
+            residuals = Factor(self._state.residuals[problems[part]], on_left=True)
+            residuals.times(self._features, buffer[: residuals.n_padded])
+            yield part, buffer[: len(problems[part])]
 
     def _check_gradients(
         self, problems: Array, penalties: Array, gradients: Array, working_size: int
@@ -176,12 +178,12 @@ class Lassos:
         return penalties + 2.0 * self._data.slacks[problems]
 
 
-def solve_lassos(XT: Array, XT32: Array, F: Array, lambdas: Array) -> sparse.csr_array:
+def solve_lassos(XT: Array, F: Array, lambdas: Array) -> sparse.csr_array:
     """(n_problems, n_features) coefficients, each row of ``F`` at its own lambda, all verified.
 
     A lambda of infinity gives a row of zeros.
     """
-    lassos = Lassos(XT, XT32, F)
+    lassos = Lassos(XT, F)
     problems = np.flatnonzero(np.isfinite(lambdas))
     lassos.solve(problems, lambdas[problems])
     return lassos.coefficients()

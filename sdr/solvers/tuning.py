@@ -5,7 +5,7 @@ A lambda of infinity stands for a column that is zero.
 
 import numpy as np
 
-from sdr.core.arrays import Array
+from sdr.core.arrays import Array, feature_runs
 from sdr.core.constants import PIVOTAL_FACTOR
 from sdr.solvers.fold_lassos import FoldLassos
 
@@ -88,16 +88,15 @@ class ErrorCurves:
         return (self.mean <= bound[:, None]).argmax(axis=1)
 
 
-def largest_lambdas(XT: Array, XT32: Array, F: Array) -> Array:
+def largest_lambdas(XT: Array, F: Array) -> Array:
     """(n_problems,) the smallest lambda at which each row's lasso is zero: max_j |x_j'f| / n."""
     F = F - F.mean(axis=1, keepdims=True)
-    leader = np.abs(F.astype(np.float32) @ XT32.T).argmax(axis=1)
-    return np.abs(np.einsum("ij,ij->i", F, XT[leader])) / F.shape[1]
+    parts = (np.abs(F @ XT[run].T).max(axis=1) for run in feature_runs(XT.T.shape))
+    return np.max([*parts], axis=0) / F.shape[1]
 
 
 def cross_validated_lambdas(
     XT: Array,
-    XT32: Array,
     F: Array,
     folds: Array,
     paired: Array | bool = False,
@@ -108,15 +107,15 @@ def cross_validated_lambdas(
 
     Parameters
     ----------
-    XT, XT32 : (n_features, n_samples) standardized features, in float64 and in float32
+    XT : (n_features, n_samples) standardized features
     F : (n_problems, n_samples) the responses
     folds : (n_samples,) each sample's fold
     paired : for all problems or for each; see ``ErrorCurves``
     stop_early : whether to leave a path once ``ErrorCurves.can_stop``
     """
     grid = lambda_grid(XT.shape[1], len(XT))
-    largest = largest_lambdas(XT, XT32, F)
-    paths = [FoldLassos(XT, XT32, F, folds != fold) for fold in range(folds.max() + 1)]
+    largest = largest_lambdas(XT, F)
+    paths = [FoldLassos(XT, F, folds != fold) for fold in range(folds.max() + 1)]
     curves = ErrorCurves(len(F), grid, folds, paired)
     running = np.flatnonzero(largest > _NEGLIGIBLE)
     for start in range(0, len(grid), _STEPS_PER_CHECK):

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from sdr.core.jit.vectors import VectorCode
+
 # What a kernel takes from these is described by its name; their versions are part of the key.
 _LIBRARIES = ("builtins", "math", "numba", "numpy")
 
@@ -82,6 +84,8 @@ def _describe(value: Any, attribute_names: tuple[str, ...], callees: list[Any]) 
         return repr(dict(value.__members__))
     if isinstance(value, type):
         fields = getattr(value, "_fields", ""), getattr(value, "_field_defaults", "")
+        if value is VectorCode:  # its methods write a part of the machine code
+            callees += filter(inspect.isfunction, vars(value).values())
         return f"{_full_name(value)}{fields}"
     if callable(value) and inspect.isfunction(function := inspect.unwrap(value)):
         if function.__module__.split(".")[0] not in _LIBRARIES:

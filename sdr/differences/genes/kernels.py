@@ -6,7 +6,7 @@ import numpy as np
 
 from sdr.core.arrays import Array
 from sdr.core.jit import kernel
-from sdr.solvers.kernels.active_set import dot
+from sdr.solvers.kernels.algebra import dot
 
 _IN_SPAN = 1e-10  # a term with less of its sum of squares left adds nothing to the earlier ones
 # For the degrees of freedom, a slice's variance is shrunk as if it had this many more of the pooled

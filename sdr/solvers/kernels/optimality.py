@@ -1,15 +1,16 @@
 """Compiled checks of a lasso's optimality conditions over all features.
 
 A feature's gradient is its inner product with the residual. An inactive feature is a violator if
-its gradient exceeds the ``bound``, which is the penalty and a little slack. Gradients come in
-float32; one that is within its rounding error, the ``margin``, of the bound is redone in float64.
+its gradient exceeds the ``bound``, which is the penalty and a little slack. Gradients come from
+16-bit rows. One within its rounding error, the ``margin``, of the bound is redone in float64.
 """
 
 import numpy as np
 
 from sdr.core.arrays import Array
 from sdr.core.jit import inner_kernel, kernel
-from sdr.solvers.kernels.active_set import dot, dots
+from sdr.core.products.kernels import ROWS_AT_ONCE, multiply_rows, round_row
+from sdr.solvers.kernels.algebra import dot
 from sdr.solvers.kernels.state import LassoData, LassoState
 
 # A working set holds the features whose gradient is above this share of the bound, largest first.
@@ -167,11 +168,12 @@ def check_near_zero(
     plus its norm times that of e. Only the features that this bound leaves in doubt are computed.
     False means only that there is no proof.
     """
-    XT, XT32, rounding, F = data.XT, data.XT32, data.rounding, data.F
+    XT, rounded_XT, rounding, F = data.XT, data.rounded_XT, data.rounding, data.F
     n_active, actives, residuals = state.n_active, state.active, state.residuals
     p, n = XT.shape
     is_active = np.zeros(p, dtype=np.bool_)
     optimal = np.zeros(len(problems), dtype=np.bool_)
+    rounded = np.zeros(rounded_XT.shape[1], dtype=np.int16)
     for slot, m in enumerate(problems):
         f, residual, bound = F[m], residuals[m], bounds[slot]
         c = max(dot(residual, f, n) / dot(f, f, n), 1e-3)
@@ -180,8 +182,9 @@ def check_near_zero(
         level = (bound - np.sqrt(n * dot(e, e, n))) / c - rounding * np.sqrt(dot(f, f, n))
         if level > 0.0 and _count_above(at_zero[slot], level) <= _MOST_IN_DOUBT * p:
             found = _find_above(at_zero[slot], level)
-            values = np.empty(len(found), dtype=np.float32)
-            dots(XT32, found, len(found), residual.astype(np.float32), values)
+            values = np.empty(len(found) + ROWS_AT_ONCE, dtype=np.float32)
+            scale = round_row(residual, rounded)
+            multiply_rows(rounded_XT, data.scales, found, len(found), rounded, scale, values)
             margin = rounding * np.sqrt(dot(residual, residual, n))
             active = actives[m, : n_active[m]]
             k = _worst_inactive(XT, found, values, residual, active, is_active, bound, margin)

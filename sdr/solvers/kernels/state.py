@@ -9,8 +9,9 @@ class LassoData(NamedTuple):
     """Lasso problems that share their features. The kernels only read this."""
 
     XT: Array  # (n_features, n_samples), of mean 0 and variance at most 1
-    XT32: Array  # the same in float32, for the gradients
-    rounding: float  # times the residual's norm, this bounds the error of a float32 gradient
+    rounded_XT: Array  # the same in 16 bits, for the gradients: see products.rounded_rows
+    scales: Array  # (n_features,) of those rows
+    rounding: float  # times the residual's norm, this bounds the error of such a gradient
     F: Array  # (n_problems, n_samples) centred responses
     slacks: Array  # (n_problems,) by how much a gradient may exceed the penalty
     held_out_XT: Array  # (n_features, n_held_out); n_held_out may be 0

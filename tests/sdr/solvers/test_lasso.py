@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import Lasso, MultiTaskLasso, lasso_path
 
+from sdr.core import products
 from sdr.core.standardize import standardize
 from sdr.solvers import fold_lassos, lasso
 from sdr.solvers.fold_lassos import FoldLassos
@@ -35,7 +36,7 @@ def problem(seed, n, p, n_responses=3):
 
 def lassos(XT, F, lambdas):
     lambdas = np.broadcast_to(lambdas, len(F))
-    return solve_lassos(XT, XT.astype(np.float32), F, lambdas).toarray()
+    return solve_lassos(XT, F, lambdas).toarray()
 
 
 def assert_optimal(XT, F, B, lambdas):
@@ -51,6 +52,13 @@ def test_lasso_meets_its_optimality_conditions(seed, n, p, share):
     assert_optimal(XT, F, lassos(XT, F, lambdas), lambdas)
 
 
+def test_lasso_is_optimal_on_a_processor_without_the_integer_instructions(monkeypatch):
+    monkeypatch.setattr(products, "has_integer_instructions", lambda: False)
+    XT, F = problem(8, 37, 1001, n_responses=35)
+    lambdas = np.geomspace(0.02, 0.9, 35) * largest_lambdas(XT, F)
+    assert_optimal(XT, F, lassos(XT, F, lambdas), lambdas)
+
+
 def test_lasso_copes_with_copied_summed_and_constant_features():
     XT, F = problem(0, 20, 30)
     XT = standardize(np.vstack([XT, XT[:5], -XT[:2], XT[0] + XT[1], np.ones(20)]).T).XT
@@ -63,16 +71,14 @@ def test_a_path_runs_to_its_end_when_every_feature_has_many_copies(seed):
     XT, F = problem(seed, 50, 12)
     XT = XT[np.random.default_rng(seed).integers(0, 12, 2000)]
     F[0] = XT[0]  # an exact fit
-    chosen = cross_validated_lambdas(
-        XT, XT.astype(np.float32), F, np.arange(50) % 5, stop_early=False
-    )
+    chosen = cross_validated_lambdas(XT, F, np.arange(50) % 5, stop_early=False)
     assert chosen[0] < 0.02  # within a standard error of the last lambda, 0.01
     B = lassos(XT, F, chosen)
     assert_optimal(XT, F, B, chosen)
     assert np.count_nonzero(B[0]) == 1
 
 
-def test_a_violation_too_small_for_float32_is_found():
+def test_a_violation_too_small_for_the_rounded_rows_is_found():
     XT, F = problem(1, 50, 400)
     largest = np.abs(F @ XT.T).max(axis=1) / 50
     assert not lassos(XT, F, largest).any()
@@ -105,7 +111,7 @@ def test_a_feature_enters_that_the_first_working_set_had_no_room_for(n_noise):
 def test_a_path_is_optimal_however_much_of_its_factor_is_kept(kept, monkeypatch):
     monkeypatch.setattr(lasso, "_KEPT_FACTORS", kept)
     XT, F = problem(6, 30, 400)
-    block = lasso.Lassos(XT, XT.astype(np.float32), F)
+    block = lasso.Lassos(XT, F)
     for lam in np.geomspace(1, 1e-3, 40):
         block.advance(np.arange(3), np.full((3, 1), lam))
         assert_optimal(XT, F, block.coefficients().toarray(), np.full(3, lam))
@@ -126,7 +132,7 @@ def test_lasso_and_group_lasso_agree_with_glmnet(glmnet):
 
 def test_cross_validation_picks_the_lambda_of_glmnet(glmnet):
     XT, F = standardize(glmnet["X"]).XT, glmnet["Y"].T
-    chosen = cross_validated_lambdas(XT, XT.astype(np.float32), F, glmnet["folds"])
+    chosen = cross_validated_lambdas(XT, F, glmnet["folds"])
     np.testing.assert_allclose(chosen, glmnet["lambda_1se"], rtol=1e-8)
 
 
@@ -134,9 +140,9 @@ def test_cross_validation_picks_the_lambda_of_glmnet(glmnet):
 def test_held_out_errors_along_a_path_agree_with_scikit_learn(monkeypatch, copied_at_once):
     monkeypatch.setattr(fold_lassos, "_COPIED_AT_ONCE", copied_at_once)
     XT, F = problem(3, 45, 500, n_responses=1)
-    XT32, train = XT.astype(np.float32), np.arange(45) >= 9
-    path = largest_lambdas(XT, XT32, F) * lambda_grid(45, 500)[:48]
-    block = FoldLassos(XT, XT32, F, train)
+    train = np.arange(45) >= 9
+    path = largest_lambdas(XT, F) * lambda_grid(45, 500)[:48]
+    block = FoldLassos(XT, F, train)
     errors = [block.advance(np.array([0]), steps[None])[0] for steps in np.split(path, 8)]
 
     X, f = XT.T - XT.T[train].mean(axis=0), F[0] - F[0, train].mean()
@@ -150,8 +156,7 @@ def test_the_early_stop_seldom_changes_the_choice():
     XT = problem(7, 80, 600)[0]
     F = 0.6 * rng.standard_normal((150, 6)) @ XT[:6] + rng.standard_normal((150, 80))
     early, whole = (
-        cross_validated_lambdas(XT, XT.astype(np.float32), F, np.arange(80) % 5, stop_early=stop)
-        for stop in (True, False)
+        cross_validated_lambdas(XT, F, np.arange(80) % 5, stop_early=stop) for stop in (True, False)
     )
     assert np.isfinite(whole).sum() > 100
     assert np.mean(early == whole) >= 0.97
@@ -161,8 +166,8 @@ def test_both_tunings_leave_noise_and_constants_at_zero():
     rng = np.random.default_rng(4)
     XT, F = standardize(rng.standard_normal((100, 300))).XT, rng.standard_normal((60, 100))
     F[0] = 0.0
-    XT32, folds = XT.astype(np.float32), np.arange(100) % 5
-    for lambdas in (pivotal_lambdas(F, 300), cross_validated_lambdas(XT, XT32, F, folds)):
+    folds = np.arange(100) % 5
+    for lambdas in (pivotal_lambdas(F, 300), cross_validated_lambdas(XT, F, folds)):
         used = lassos(XT, F, lambdas).any(axis=1)
         assert not used[0]
         assert used.mean() < 0.1
