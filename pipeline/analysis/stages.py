@@ -12,7 +12,12 @@ from pipeline.analysis.differences import ProbeDifferences, gene_codes
 from pipeline.analysis.outcome import Outcome
 from pipeline.analysis.quality import assess
 from pipeline.analysis.signature.baselines import fit_sparse_sir
-from pipeline.analysis.signature.evaluation import authors_protocol, evaluate, plan_folds
+from pipeline.analysis.signature.evaluation import (
+    Evaluation,
+    authors_protocol,
+    evaluate,
+    plan_folds,
+)
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.signature.genes import describe_genes
 from pipeline.analysis.signature.model import Model
@@ -24,7 +29,7 @@ from pipeline.data.symbols import gene_name
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
 from sdr.core.arrays import Array
-from sdr.core.blocks import BlockMap, serial_map
+from sdr.core.blocks import BlockMap, Starter, in_background, serial_map, when_needed
 from sdr.core.settings import Settings
 from sdr.differences.common.residuals import without_covariates
 from sdr.differences.stages import AllDifferences, find_differences
@@ -57,17 +62,38 @@ def analyse(
     run_stage: StageRunner = run_directly,
     cores: int = 1,
     on_differences: Callable[[ProbeDifferences, list[str]], None] = lambda *_: None,
+    *,
+    overlap: bool = False,
 ) -> Outcome:
-    """Both answers. ``on_differences`` gets the first, with the probes' names, once it exists."""
-    response = cohort.response
+    """Both answers. ``on_differences`` gets the first, with the probes' names, once it exists.
+
+    With ``overlap``, the differences, the signature and its evaluation run side by side. Each has
+    long steps on one core, during which the others' blocks then fill a cluster.
+    """
+    response, settings = cohort.response, analysis.settings()
     folds = plan_folds(cohort, analysis)  # first, so that bad input costs no time
+    start: Starter = in_background if overlap else when_needed
 
     preprocessor = fit_log_values(cohort, analysis, run_stage)
-    differences = cohort_differences(cohort, preprocessor, analysis, map_blocks, run_stage)
-    by_probe, series = ProbeDifferences(differences, len(preprocessor.kept)), cohort.series
-    on_differences(
-        by_probe, [gene_name(series.probes[j], series.symbols[j]) for j in preprocessor.kept]
-    )
+
+    def find_and_tell() -> ProbeDifferences:
+        found = cohort_differences(cohort, preprocessor, analysis, map_blocks, run_stage, start)
+        by_probe, series = ProbeDifferences(found, len(preprocessor.kept)), cohort.series
+        names = [gene_name(series.probes[j], series.symbols[j]) for j in preprocessor.kept]
+        on_differences(by_probe, names)
+        return by_probe
+
+    def evaluate_folds() -> Evaluation | None:
+        if not folds:
+            return None
+        return run_stage("evaluation", lambda: evaluate(cohort, folds, map_blocks, cores))
+
+    differences = start(find_and_tell)
+    if not overlap:
+        differences()
+    # With batches, the real fit decides which recipe the folds repeat.
+    evaluation = start(evaluate_folds) if response.batches is None else evaluate_folds
+
     imputed = run_stage("preprocess", lambda: preprocessor.fit_standardisation(cohort.covariates))
     quality = assess(preprocessor.training, imputed)
     distributions = run_stage(
@@ -85,14 +111,15 @@ def analyse(
     del imputed
     log_values = without_covariates(preprocessor.observed, cohort.comparison())
 
-    settings = analysis.settings()
+    sparse_sir = start(
+        lambda: run_stage("sparse SIR", lambda: fit_sparse_sir(X, response, analysis.settings()))
+    )
     fit, tests = _tested_fit(X, cohort, analysis, map_blocks, run_stage, cores)
     if _may_follow_batches(cohort, fit, tests):
         by_means = analysis.model_copy(update={"pool": ("sir",), "dimension": None})
         settings, folds = by_means.settings(), plan_folds(cohort, by_means)
         fit, tests = _tested_fit(X, cohort, by_means, map_blocks, run_stage, cores)
         fit = replace(fit, notes=(*fit.notes, _MEANS_ALONE))
-    sparse_sir = run_stage("sparse SIR", lambda: fit_sparse_sir(X, response, settings))
     verdict = decide(cohort, analysis, fit, tests)
     listed = np.flatnonzero(fit.support & verdict.lists_genes)
 
@@ -103,14 +130,12 @@ def analyse(
             "stability",
             lambda: selection_stability(X, response, repeated, resamples, map_blocks, cores),
         )
+    found = differences().tests
     genes = run_stage(
-        "genes",
-        lambda: describe_genes(log_values, X, response, differences, listed, stability),
+        "genes", lambda: describe_genes(log_values, X, response, found, listed, stability)
     )
 
-    evaluation = optimistic = None
-    if folds:
-        evaluation = run_stage("evaluation", lambda: evaluate(cohort, folds, map_blocks, cores))
+    optimistic = None
     if analysis.authors_protocol:
         optimistic = run_stage(
             "authors' protocol",
@@ -121,16 +146,16 @@ def analyse(
     return Outcome(
         cohort=cohort,
         analysis=analysis,
-        differences=by_probe,
+        differences=differences(),
         log_values=log_values,
         X=X,
         gaps=gaps,
         model=model,
-        sparse_sir=sparse_sir,
+        sparse_sir=sparse_sir(),
         verdict=verdict,
         genes=genes,
         confounders=find_confounders(cohort, analysis.seed),
-        evaluation=evaluation,
+        evaluation=evaluation(),
         authors_protocol=optimistic,
         quality=quality,
         distributions=distributions,
@@ -156,6 +181,7 @@ def cohort_differences(
     analysis: Analysis,
     map_blocks: BlockMap = serial_map,
     run_stage: StageRunner = run_directly,
+    start: Starter = when_needed,
 ) -> AllDifferences:
     """On the observed log values, with the covariates as terms.
 
@@ -171,6 +197,7 @@ def cohort_differences(
         map_blocks=map_blocks,
         run_stage=run_stage,
         for_levels=preprocessor.observed,
+        start=start,
     )
 
 

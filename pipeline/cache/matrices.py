@@ -4,8 +4,9 @@ On a disk, a large one is a single uncompressed chunk. Workers map that file int
 one node share one copy.
 """
 
+import mmap
 import threading
-from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ from sdr.core.arrays import Array
 _CHUNK_BYTES = 32 * 2**20
 _MAPPED_FROM_BYTES = 16 * 2**20
 _METADATA, _ONLY_CHUNK = "zarr.json", "c/0/0"
+# A worker keeps this many verified matrices, since stages and split fits take turns at it.
+_MOST_MATRICES, _MOST_COPIES = 16, 4
+_held: dict[tuple[Folder, str], Array] = {}  # in the order of their last use
 _reading = threading.Lock()
 
 
@@ -54,17 +58,31 @@ def write_matrix(folder: Folder, X: Array) -> None:
 def read_matrix(folder: Folder, key: str) -> Array:
     """Read once in each process, however many threads and jobs ask."""
     with _reading:
-        return _read_verified(folder, key)
+        if _held and next(reversed(_held)) != (folder, key):
+            _make_room()
+        X = _held.pop((folder, key), None)
+        _held[folder, key] = X = _read_verified(folder, key) if X is None else X
+        return X
 
 
-@lru_cache(maxsize=4)  # as many fits as may be split at once
+def _make_room() -> None:
+    """Before another matrix is used. The last one stays in the system's cache, if it is mapped."""
+    last = next(reversed(_held.values()))
+    if isinstance(last.base, mmap.mmap):
+        last.base.madvise(mmap.MADV_DONTNEED)
+    copies = [name for name, X in _held.items() if not isinstance(X.base, mmap.mmap)]
+    for name in {*copies[:-_MOST_COPIES], *list(_held)[:-_MOST_MATRICES]}:
+        del _held[name]
+
+
 def _read_verified(folder: Folder, key: str) -> Array:
     try:
         stored = zarr.open_array(folder.path or folder.location, mode="r")
         if _is_mapped(folder, stored.nbytes) and stored.ndim == 2 and stored.nchunks == 1:
             # Copy on write, since numba would compile every kernel again for a read-only array.
-            file = str(folder / _ONLY_CHUNK)
-            X = np.asarray(np.memmap(file, stored.dtype, mode="c", shape=stored.shape))
+            with Path(str(folder / _ONLY_CHUNK)).open("rb") as file:
+                memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+            X: Array = np.ndarray(stored.shape, stored.dtype, memory)
         else:
             X = np.asarray(stored[...])
     except Exception as error:  # damaged metadata and chunks fail in many ways

@@ -26,6 +26,8 @@ from sdr.core.blocks import Job
 logger = logging.getLogger(__name__)
 _POLL_SECONDS = 0.02
 _SECONDS_BETWEEN_ROLL_CALLS = 5
+# Stages with much work that nothing else waits for. They take the cores that others leave.
+IN_THE_GAPS = ("pair shuffles",)
 _READERS = 8  # of checkpoints, which on a network store wait more than they work
 
 
@@ -88,16 +90,18 @@ class DaskMap:
         return [done[key] for key in keys]
 
     def _compute(self, stage: str, blocks: list[BlockRequest]) -> Iterator[tuple[str, bytes]]:
-        if self.client.status in ("closing", "closed"):
-            raise RunError("The Dask scheduler is gone. Once it is back, the same command resumes.")
+        self._require_scheduler()
         # Dask learns a duration for each prefix, and sizes an adaptive cluster by it.
         prefix = "_".join(stage.split()) + "-" + uuid.uuid4().hex
         names = {(prefix, i): block.key for i, block in enumerate(blocks)}
-        futures = self.client.map(run_block, blocks, key=list(names))
+        futures = self.client.map(
+            run_block, blocks, key=list(names), priority=-(stage in IN_THE_GAPS)
+        )
         arrivals = as_completed(futures, loop=self.client.loop, with_results=True)
         roll_call = time.monotonic()
         try:
             while names:
+                self._require_scheduler()  # a stage in the background may outlast a failed run
                 while arrivals.has_ready():
                     future, archive = next(arrivals)  # raises what the block raised
                     if future.cancelled():
@@ -113,6 +117,10 @@ class DaskMap:
         finally:
             for future in futures:
                 future.release()  # a shared scheduler must not go on with abandoned work
+
+    def _require_scheduler(self) -> None:
+        if self.client.status in ("closing", "closed"):
+            raise RunError("The Dask scheduler is gone. Once it is back, the same command resumes.")
 
     def _count_cores(self) -> None:
         self.cores_seen = max(self.cores_seen, sum(self.client.nthreads().values()))

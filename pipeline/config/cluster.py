@@ -9,7 +9,7 @@ from pipeline.config.threads import ONE_THREAD
 QUEUES = ("slurm", "pbs", "sge", "lsf")
 # Dask's own trim threshold of 64 kB makes glibc map and unmap every temporary array.
 WORKER_ENVIRONMENT = ONE_THREAD | {
-    "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
 }
 # Even without a dashboard, Dask serves HTTP, and by default on every interface.

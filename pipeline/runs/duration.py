@@ -16,7 +16,7 @@ from sdr.evidence.permutation import MEAN_SHUFFLES, batch_ends
 from sdr.evidence.refits import n_split
 from sdr.evidence.stability import SHARE
 
-START_AND_REPORT = Cost(fixed=6e11, per_cell=4e4)  # loading libraries, and writing the results
+START_AND_REPORT = Cost(fixed=8e11, per_cell=4e4)  # loading libraries, and writing the results
 _AROUND_A_FIT = Cost(fixed=2.5e10, per_cell=3e4)  # preprocessing and the default baselines
 _MEAN_DIRECTION = Cost(fixed=3e9, per_cell=4e3)
 _GENE_SHUFFLES = Cost(fixed=1e10, per_cell=1.2e5)  # of the tests of level and spread

@@ -42,7 +42,7 @@ from pipeline.runs.inputs import Located, stored_series
 from pipeline.runs.log import Log, diverted_logs
 from pipeline.runs.outputs import write_outputs
 from pipeline.runs.replications import replicate_all
-from pipeline.runs.workers import is_small, within_memory
+from pipeline.runs.workers import is_small, sharing, within_memory
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,8 @@ class Run:
                 lambda: stack.enter_context(dask_map(cluster, self.store, on_threads)),
             )
             _announce(size, analysis, workers.cores)
-            outcome = analyse(cohort, analysis, workers, stage, workers.cores, _tell_early)
+            cores, overlap = sharing(cluster, size, analysis, workers.cores)
+            outcome = analyse(cohort, analysis, workers, stage, cores, _tell_early, overlap=overlap)
 
         genes = {outcome.probes[j]: outcome.symbols[j] for j in outcome.genes.listed}
         # A second try at writing must not compare the run with its own first, or lose its log.

@@ -1,4 +1,6 @@
-"""How many local workers an analysis gets, and whether it fits in memory at all."""
+"""How many workers an analysis gets, how it shares them, and whether it fits in memory at all."""
+
+from typing import NamedTuple
 
 from dask.system import CPU_COUNT
 
@@ -8,13 +10,22 @@ from pipeline.config.analysis import Analysis
 from pipeline.config.cluster import Cluster
 from pipeline.config.memory import memory_limit
 from pipeline.runs.duration import Size, stage_seconds
+from sdr.evidence.refits import FITS_AT_ONCE, is_large
 
 # What a process holds at its peak: so many bytes, and so many copies of the float64 matrix.
 # docs/speed.md sets this beside the resident memory of real runs.
 _RUN_BYTES, _RUN_COPIES = 0.7e9, 5  # with Prefect's server
 _WORKER_BYTES, _WORKER_COPIES = 0.4e9, 4  # beside the copy that a node's workers share
 _CROSS_VALIDATION_COPIES = 7  # of each inner fold's samples
+_SPLIT_FIT_COPIES = 2  # in the run's process, for each further fit that it prepares at once
+_OVERLAP_COPIES = 14  # there too, when the stages run side by side
+_OVERLAP_FROM_CORES = 16  # with fewer, the steps between the blocks leave little idle
 _SMALL_SECONDS = 20  # of one core. A worker process needs a quarter of that to load its libraries
+
+
+class Sharing(NamedTuple):
+    cores: int  # that the fits are split for
+    overlap: bool  # whether stages run side by side
 
 
 def is_small(cluster: Cluster, size: Size, analysis: Analysis) -> bool:
@@ -28,19 +39,17 @@ def within_memory(cluster: Cluster, size: Size, analysis: Analysis) -> Cluster:
 
     A number of workers that the user gave stands, with a warning if they may not fit.
     """
-    matrix, limit = 8 * size.n_samples * size.n_probes, memory_limit()
-    copies = _WORKER_COPIES + _CROSS_VALIDATION_COPIES * analysis.settings().cross_validated
-    own = _RUN_BYTES + _RUN_COPIES * matrix
-    a_worker = _WORKER_BYTES + copies * matrix if cluster.kind == "local" else 0
-    if own + a_worker > limit:
+    limit = memory_limit()
+    if (least := _peak_bytes(cluster, size, analysis, cores=1)) > limit:
         raise InputError(
             f"An analysis of {size.n_samples:,} samples x {size.n_probes:,} probes needs about "
-            f"{(own + a_worker) / 1e9:.1f} GB of memory here, and this machine or job allows "
+            f"{least / 1e9:.1f} GB of memory here, and this machine or job allows "
             f"{limit / 1e9:.1f} GB. Ask for more memory, or use fewer samples with --keep."
         )
     if cluster.kind != "local":
         return cluster
-    possible = int((limit - own) // a_worker)
+    counts = range(1, (cluster.workers or CPU_COUNT) + 1)
+    possible = max(n for n in counts if _peak_bytes(cluster, size, analysis, n) <= limit)
     room = f"The {limit / 1e9:.1f} GB of this machine or job have room for {possible} worker(s)"
     if cluster.workers:
         if cluster.workers > possible:
@@ -48,4 +57,34 @@ def within_memory(cluster: Cluster, size: Size, analysis: Analysis) -> Cluster:
         return cluster
     if possible < CPU_COUNT:
         say(f"{room}, so {CPU_COUNT - possible} core(s) stay idle.")
-    return cluster.model_copy(update={"workers": min(possible, CPU_COUNT)})
+    return cluster.model_copy(update={"workers": possible})
+
+
+def sharing(cluster: Cluster, size: Size, analysis: Analysis, cores: int) -> Sharing:
+    """How to keep ``cores`` busy, as far as the memory of this machine allows."""
+    if not is_large((size.n_samples, size.n_probes), analysis.settings()):
+        return Sharing(cores, overlap=False)
+    limit, overlap = memory_limit(), cores >= _OVERLAP_FROM_CORES
+    wanted = _peak_bytes(cluster, size, analysis, cores, overlap)
+    if wanted <= limit:
+        return Sharing(cores, overlap)
+    say(
+        f"Keeping {cores} cores busy takes about {wanted / 1e9:.1f} GB of memory here, and this "
+        f"machine or job allows {limit / 1e9:.1f} GB. The run goes on, with some of them idle."
+    )
+    can_split = _peak_bytes(cluster, size, analysis, cores) <= limit
+    return Sharing(cores if can_split else min(cores, 2), overlap=False)
+
+
+def _peak_bytes(
+    cluster: Cluster, size: Size, analysis: Analysis, cores: int, overlap: bool = False
+) -> float:
+    """Of all the run's processes on this machine."""
+    matrix, settings = 8 * size.n_samples * size.n_probes, analysis.settings()
+    own_copies = _RUN_COPIES + _OVERLAP_COPIES * overlap
+    if cores > 2 and is_large((size.n_samples, size.n_probes), settings):
+        split_at_once = min(cores - 1, FITS_AT_ONCE)
+        own_copies += _SPLIT_FIT_COPIES * (split_at_once - 1)
+    worker_copies = _WORKER_COPIES + _CROSS_VALIDATION_COPIES * settings.cross_validated
+    n_local = cores if cluster.kind == "local" else 0
+    return _RUN_BYTES + own_copies * matrix + n_local * (_WORKER_BYTES + worker_copies * matrix)

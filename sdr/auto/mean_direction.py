@@ -166,6 +166,6 @@ def _screen_by_f_test(training: TrainingFold, F: Array, design_effect: float) ->
     if not len(basis) or residual_df < 1:
         return np.zeros(0, dtype=np.int64)
     r_squared = (training.products(basis) ** 2).sum(axis=0) / (training.squares + 1e-9)
-    # The F test's p-value, written in terms of R squared.
-    p_values = special.betainc(residual_df / 2, len(basis) / 2, 1.0 - np.minimum(r_squared, 1.0))
-    return np.flatnonzero(p_values <= constants.SCREEN_LEVEL)
+    # Under the null, 1 - R^2 follows a beta distribution.
+    most_unexplained = special.betaincinv(residual_df / 2, len(basis) / 2, constants.SCREEN_LEVEL)
+    return np.flatnonzero(1.0 - r_squared <= most_unexplained)

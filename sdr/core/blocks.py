@@ -1,6 +1,10 @@
-"""The one thing a caller injects: how independent blocks of work are mapped."""
+"""What a caller injects: how independent blocks of work are mapped, and when a stage starts."""
 
+import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextvars import copy_context
+from functools import cache
 from typing import Protocol, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -9,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from sdr.core.arrays import Array, Arrays
 
 Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 
 class BlockMap(Protocol):
@@ -44,3 +49,28 @@ def thread_map(n_jobs: int | None) -> BlockMap:
             return Parallel(n_jobs, require="sharedmem")(delayed(function)(X, job) for job in jobs)
 
     return run
+
+
+class Starter(Protocol):
+    """Takes work that no other is waiting for yet, and returns the call that gives its result."""
+
+    def __call__(self, work: Callable[[], Result], /) -> Callable[[], Result]: ...
+
+
+def when_needed(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Do the work in the calling thread, when its result is first asked for."""
+    return cache(work)
+
+
+def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Start the work now, in a thread that does not keep an interrupted process alive."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    return future.result

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.core.blocks import BlockMap, serial_map
+from sdr.core.blocks import BlockMap, Starter, serial_map, when_needed
 from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
 from sdr.differences.common.comparison import Comparison, Covariates
@@ -61,6 +61,7 @@ def find_differences(
     map_blocks: BlockMap = serial_map,
     run_stage: Callable[[str, Callable[[], Any]], Any] = lambda _, stage: stage(),
     for_levels: Array | None = None,
+    start: Starter = when_needed,
 ) -> AllDifferences:
     """Test ``X`` (n_samples, n_features), on the log scale and with NaN for a missing value.
 
@@ -84,6 +85,14 @@ def find_differences(
         result = run_stage(name, lambda: test(values, comparison))
         return None if result is None else Tested(result, rows, comparison)
 
+    larger = supported(response, covariates, FEWEST_BEYOND_MEAN)
+    if larger and len(larger[1].shuffles(FEWEST_SHUFFLES, settings.seed)) < FEWEST_SHUFFLES:
+        larger = None  # the batches all but fix the response
+
+    def of_pairs(values: Array, comparison: Comparison) -> Pairs | None:
+        return compare_pairs(values, comparison, codes, settings, map_blocks)
+
+    pairs = start(lambda: run("pairs", larger if settings.pairs else None, of_pairs))
     compare = compare_levels if response.follow_up is None else compare_hazards
     levels = run(
         "levels",
@@ -91,9 +100,6 @@ def find_differences(
         lambda values, comparison: compare(values, comparison, settings, map_blocks),
         X if for_levels is None else for_levels,
     )
-    larger = supported(response, covariates, FEWEST_BEYOND_MEAN)
-    if larger and len(larger[1].shuffles(FEWEST_SHUFFLES, settings.seed)) < FEWEST_SHUFFLES:
-        larger = None  # the batches all but fix the response
     spreads = run(
         "spreads",
         larger,
@@ -101,12 +107,7 @@ def find_differences(
             values, comparison, levels.result.p_value, settings, map_blocks
         ),
     )
-    pairs = run(
-        "pairs",
-        larger if settings.pairs else None,
-        lambda values, comparison: compare_pairs(values, comparison, codes, settings, map_blocks),
-    )
-    return AllDifferences(settings.fdr, levels, spreads, pairs)
+    return AllDifferences(settings.fdr, levels, spreads, pairs())
 
 
 def supported(

@@ -21,7 +21,7 @@ from sdr.results import Selection
 LARGE_FIT = 2e11  # n p^2, from which the columns take a few seconds
 _CROSS_VALIDATION = 200  # times as long as the pivotal tuning
 _BUSY_ENOUGH = 0.75  # of the cores, in the last round of whole fits
-_FITS_AT_ONCE = 4  # so that the cores have blocks while this process prepares the next matrix
+FITS_AT_ONCE = 4  # so that the cores have blocks while this process prepares the next matrix
 
 
 class Refit(Protocol):
@@ -53,7 +53,7 @@ def map_refits(
     if to_split := refits[n_whole:]:
         answers = map_blocks(_needs_columns, X, to_split, stage="mean directions")
         places = [n_whole + k for k, answer in enumerate(answers) if answer["needs_columns"]]
-        threads = ThreadPoolExecutor(_FITS_AT_ONCE)
+        threads = ThreadPoolExecutor(FITS_AT_ONCE)
         try:
             found = threads.map(select, [refits[place] for place in places])
             for place, selection in zip(places, found, strict=True):
@@ -65,10 +65,16 @@ def map_refits(
 
 def n_split(n_fits: int, shape: tuple[int, ...], settings: Settings, cores: int) -> int:
     """How many fits are split: those of the last round, if they are large and leave cores idle."""
-    work = shape[0] * shape[1] ** 2 * (_CROSS_VALIDATION if settings.cross_validated else 1)
-    is_large = work >= LARGE_FIT and set(settings.pool) != {"sir"}
     last_round = n_fits % cores
-    return last_round if is_large and last_round < _BUSY_ENOUGH * cores else 0
+    leaves_cores_idle = last_round < _BUSY_ENOUGH * cores
+    has_columns = set(settings.pool) != {"sir"}
+    return last_round if leaves_cores_idle and has_columns and is_large(shape, settings) else 0
+
+
+def is_large(shape: tuple[int, ...], settings: Settings) -> bool:
+    """Whether the columns of an (n_samples, n_features) matrix are worth sharing out."""
+    work = shape[0] * shape[1] ** 2 * (_CROSS_VALIDATION if settings.cross_validated else 1)
+    return work >= LARGE_FIT
 
 
 def _needs_columns(X: Array, refit: Refit) -> Arrays:

@@ -5,7 +5,7 @@ The figures only choose the features that get an exact fit, so float32 is precis
 
 import numpy as np
 
-from sdr.core.arrays import Array
+from sdr.core.arrays import Array, by_features
 from sdr.core.slice_moments import SliceMoments, pooling_weights
 
 # A feature with less residual variance than this, given the model's scores, adds nothing new.
@@ -22,7 +22,8 @@ class FeatureGains:
         self._shrinkage = pooling_weights(self._counts, equal_spreads)
         in_slice = slices == np.arange(len(self._counts))[:, None]
         self._masks = np.vstack([np.ones(len(slices)), in_slice])  # all, then each slice
-        self._squares = self._masks.astype(np.float32) @ np.square(self._XT32).T
+        masks = self._masks.astype(np.float32)
+        self._squares = by_features(lambda part: masks @ np.square(part), self._XT32.T)
 
     def as_entries(self, Z: Array, used: list[list[int]]) -> Array:
         """(len(used), n_features) score statistics for adding a feature to a direction.

@@ -8,7 +8,6 @@ from scipy.stats import ttest_1samp
 
 from pipeline.analysis.signature.baselines import Split, baseline
 from pipeline.analysis.signature.gaps import find_gaps
-from pipeline.analysis.signature.model import Model, predictions
 from pipeline.base.errors import InputError
 from pipeline.config.analysis import Analysis, Preprocessing
 from pipeline.data.cohort import Cohort
@@ -136,6 +135,13 @@ class Fold:
         gaps = find_gaps(preprocessor.training, self.response, self.max_missing)
         return preprocessor, gaps.usable(X)
 
+    def split(self, expression: Array) -> Split:
+        """Without the preprocessor, which holds another copy of the training samples."""
+        preprocessor, X = self.preprocess(expression)
+        rows = self.held_out
+        held_out = preprocessor.transform(expression[rows], self.covariates_of(rows))
+        return Split(X, self.response, held_out, self.settings)
+
     def matrix(self, X: Array) -> Array:
         return self.preprocess(X)[1]
 
@@ -212,29 +218,18 @@ def authors_protocol(
     return _pool(label, response, folds, [part[_OURS] for part in results])
 
 
-def train_fold(
-    expression: Array, fold: Fold, selection: Selection | None = None
-) -> tuple[Model, Array]:
-    """The fold's model, and its preprocessed training samples."""
-    preprocessor, X = fold.preprocess(expression)
-    fit = recipe.fit_directions(X, fold.response, fold.settings, selection)
-    return Model(preprocessor, fit, recipe.train_predictor(fit, fold.response)), X
-
-
 def _run_fold(expression: Array, fold: Fold, selection: Selection | None) -> Arrays:
-    model, X = train_fold(expression, fold, selection)
-    held_out = model.preprocessor.transform(
-        expression[fold.held_out], fold.covariates_of(fold.held_out)
-    )
-    split = Split(X, fold.response, held_out, fold.settings)
-    ours = means_only = predictions(model.predictor, model.fit.transform(held_out))
-    if model.fit.beyond_mean.any():
+    split = fold.split(expression)
+    fit = recipe.fit_directions(split.training, fold.response, fold.settings, selection)
+    ours = means_only = split.predict_with(fit)
+    if fit.beyond_mean.any():
         settings = replace(fold.settings, pool=("sir",), n_components=None)
-        means_only = split.predict_with(recipe.fit_directions(X, fold.response, settings))
+        by_means = recipe.fit_directions(split.training, fold.response, settings)
+        means_only = split.predict_with(by_means)
     return {name: baseline(name).predict(split) for name in fold.baselines} | {
         _OURS: ours,
         _MEANS: means_only,
-        "n_genes": np.array(model.fit.support.sum()),
+        "n_genes": np.array(fit.support.sum()),
     }
 
 

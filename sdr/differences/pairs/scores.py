@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special, stats
 
-from sdr.core.arrays import Array, by_features
+from sdr.core.arrays import Array, by_features, feature_runs
 from sdr.differences.common.comparison import Comparison, unit_means
 from sdr.differences.common.residuals import comparable_residuals
 
@@ -50,11 +50,14 @@ def class_scores(X: Array, comparison: Comparison) -> Array:
 
 def correlations(scores: Array, slices: Array, pairs: Array) -> Array:
     """(n_pairs, n_slices) the correlation of each pair's scores within each slice."""
-    columns = []
-    for h in range(slices.max() + 1):
-        first, second = (standardized(scores[features][:, slices == h]) for features in pairs.T)
-        columns.append((first * second).mean(axis=1, dtype=np.float64))
-    return np.clip(np.column_stack(columns), -1, 1)
+
+    def of_some(run: slice) -> Array:
+        first, second = (scores[features] for features in pairs[run].T)
+        insides = (slices == h for h in range(slices.max() + 1))
+        products = (standardized(first[:, at]) * standardized(second[:, at]) for at in insides)
+        return np.column_stack([each.mean(axis=1, dtype=np.float64) for each in products])
+
+    return np.clip(np.vstack([*map(of_some, feature_runs((len(slices), len(pairs))))]), -1, 1)
 
 
 def correlation_matrices(scores: Array, slices: Array) -> Array:

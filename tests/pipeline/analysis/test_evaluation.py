@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from pipeline.analysis.signature.baselines import BASELINES
-from pipeline.analysis.signature.evaluation import evaluate, plan_folds, train_fold
+from pipeline.analysis.signature.evaluation import evaluate, plan_folds
 from pipeline.analysis.stages import analyse
 from pipeline.base.errors import InputError
 from pipeline.config.analysis import Analysis
 from pipeline.data.values.scale import is_linear
+from sdr import recipe
 from sdr.core.blocks import serial_map
 from sdr.core.response import FollowUp
 from sdr.simulation.survival import simulate_follow_up
@@ -16,9 +17,11 @@ from tests.designed_series import checked, read_counts, series_of
 
 
 def learnt(expression, fold):
-    model, _ = train_fold(expression, fold)
-    fit = {"components": model.fit.components, "center": model.fit.center}
-    return [model.preprocessor.to_arrays(), fit, model.predictor.to_arrays()]
+    preprocessor, X = fold.preprocess(expression)
+    fit = recipe.fit_directions(X, fold.response, fold.settings)
+    predictor = recipe.train_predictor(fit, fold.response)
+    directions = {"components": fit.components, "center": fit.center}
+    return [preprocessor.to_arrays(), directions, predictor.to_arrays()]
 
 
 @pytest.mark.parametrize("neighbours", ["genes", "samples"])

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from scipy.stats import fisher_exact
 
-from pipeline.analysis.signature.evaluation import plan_folds, train_fold
+from pipeline.analysis.signature.evaluation import plan_folds
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.stages import analyse
 from pipeline.config.analysis import Analysis
 from pipeline.results.files.summary import summarise
+from sdr import recipe
 from sdr.core.response import Response
 
 FIT_ONLY = {"permutations": 0, "resamples": 0, "evaluate": "none", "pairs": False}
@@ -31,7 +32,8 @@ def test_gaps_in_one_class_make_no_signature_and_are_named(cohort_of, n_cases):
     assert summary["preprocessing"]["n_too_incomplete"] == 3
     assert any("3 probe(s) go with 'outcome': " in warning for warning in summary["warnings"])
     for fold in plan_folds(cohort, Analysis(folds=2)):
-        assert not train_fold(cohort.series.expression, fold)[0].fit.support[:3].any()
+        X = fold.split(cohort.series.expression).training
+        assert not recipe.fit_directions(X, fold.response, fold.settings).support[:3].any()
 
 
 def test_a_left_out_probe_is_still_tested_on_its_observed_values(cohort_of):

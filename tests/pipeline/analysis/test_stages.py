@@ -1,4 +1,5 @@
 import json
+import threading
 
 import numpy as np
 import pytest
@@ -114,3 +115,32 @@ def test_workers_change_nothing_with_three_classes(cohort_of, shifted, tmp_path)
     serial = run(cohort, tmp_path, permutations=0)
     assert run(cohort, tmp_path, thread_map(2), permutations=0) == serial
     assert {"p0", "p1"} <= set(serial[1]["genes"]["probe"])
+
+
+def test_stages_side_by_side_write_what_stages_in_turn_do(cohort_of, shifted, tmp_path):
+    cohort, analysis = cohort_of(*shifted), Analysis(**QUICK)
+    first_of_each = threading.Barrier(4, timeout=120)
+
+    def meet(name, thunk):
+        if name in ("levels", "pairs", "preprocess", "evaluation"):
+            first_of_each.wait()  # passes only if all four are under way at once
+        return thunk()
+
+    def files(name, outcome):
+        (tmp_path / name).mkdir()
+        write_findings(outcome, tmp_path / name, {})
+        return {path.name: path.read_bytes() for path in (tmp_path / name).glob("*.[tj]s*")}
+
+    in_turn = files("in turn", analyse(cohort, analysis))
+    assert {"summary.json", "genes.tsv", "differences.tsv"} <= set(in_turn)
+    assert files("side by side", analyse(cohort, analysis, run_stage=meet, overlap=True)) == in_turn
+
+
+def test_a_fault_of_a_stage_in_the_background_ends_the_analysis(cohort_of, shifted):
+    def fail_in_pairs(name, thunk):
+        if name == "pairs":
+            raise MemoryError("in the pairs")
+        return thunk()
+
+    with pytest.raises(MemoryError, match="in the pairs"):
+        analyse(cohort_of(*shifted), Analysis(**QUICK), run_stage=fail_in_pairs, overlap=True)

@@ -110,6 +110,19 @@ def test_a_large_matrix_is_a_zarr_array_that_workers_map_into_memory(workers, fa
     assert str(chunk) in maps
 
 
+def test_a_worker_keeps_only_its_current_matrix_resident(workers):
+    def resident_kilobytes(X):
+        (maps,) = workers.client.run(Path("/proc/self/smaps").read_text).values()
+        chunk = workers.store.matrix(keys.content_key(X)).path / "c/0/0"
+        return int(re.search(r"Rss: +(\d+)", maps.split(str(chunk))[1])[1])
+
+    first, second = np.random.default_rng(5).normal(size=(2, 2, 2**20))
+    for X, other, factor in ((first, None, 1), (second, first, 1), (first, second, 2)):
+        assert_maps_rightly(workers, X, [factor])
+        assert resident_kilobytes(X) == X.nbytes / 1024
+        assert other is None or resident_kilobytes(other) == 0
+
+
 def test_the_cache_may_be_pruned_during_a_run(workers, X):
     assert_maps_rightly(workers, X, [1])
     shutil.rmtree(workers.store.root.path)

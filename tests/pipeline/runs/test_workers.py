@@ -17,7 +17,7 @@ def machine(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("gigabytes", "recipe", "count"), [(100, "auto", 8), (20, "auto", 3), (20, "paper", 1)]
+    ("gigabytes", "recipe", "count"), [(100, "auto", 8), (21, "auto", 3), (20, "paper", 1)]
 )
 def test_the_workers_are_as_many_as_fit(machine, capsys, gigabytes, recipe, count):
     machine(gigabytes)
@@ -26,7 +26,7 @@ def test_the_workers_are_as_many_as_fit(machine, capsys, gigabytes, recipe, coun
 
 
 def test_a_number_that_was_asked_for_stands_with_a_warning(machine, capsys):
-    machine(20)
+    machine(21)
     assert workers.within_memory(Cluster(workers=6), ONE_GIGABYTE, Analysis()).workers == 6
     assert "room for 3" in capsys.readouterr().err
 
@@ -37,6 +37,20 @@ def test_what_cannot_fit_is_refused_unless_the_workers_are_elsewhere(machine):
         workers.within_memory(Cluster(), ONE_GIGABYTE, Analysis())
     elsewhere = Cluster(address="tcp://127.0.0.1:8786")
     assert workers.within_memory(elsewhere, ONE_GIGABYTE, Analysis()) == elsewhere
+
+
+@pytest.mark.parametrize(
+    ("gigabytes", "cores", "expected"),
+    [(64, 256, (256, True)), (64, 8, (8, False)), (16, 256, (256, False)), (8, 256, (2, False))],
+)
+def test_a_cluster_is_kept_as_busy_as_the_memory_here_allows(
+    machine, capsys, gigabytes, cores, expected
+):
+    machine(gigabytes)
+    elsewhere = Cluster(address="tcp://127.0.0.1:8786")
+    assert workers.sharing(elsewhere, ONE_GIGABYTE, Analysis(), cores) == expected
+    assert ("some of them idle" in capsys.readouterr().err) == (gigabytes < 64)
+    assert workers.sharing(elsewhere, Size(20, 2000), Analysis(), cores) == (cores, False)
 
 
 def test_only_a_small_series_with_the_default_workers_runs_on_threads():
