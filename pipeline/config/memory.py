@@ -1,14 +1,17 @@
 """How much memory a run may use here: often far less than the machine has."""
 
+import ctypes
 import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
 
 _CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_M_ARENA_MAX = -8  # from malloc.h
 
 
 def memory_limit() -> int:
@@ -39,3 +42,22 @@ def _job_limits() -> Iterator[int]:
         with suppress(KeyError, ValueError):
             if megabytes := math.prod(int(os.environ[name]) for name in factors):
                 yield megabytes * 2**20
+
+
+def share_one_heap() -> None:
+    """Before any thread starts. Otherwise what one thread frees is of no use to the others."""
+    if glibc := _glibc():
+        glibc.mallopt(_M_ARENA_MAX, 1)
+
+
+def return_freed_memory() -> None:
+    """Give the heap's unused pages back to the system, which glibc does not do by itself."""
+    if glibc := _glibc():
+        glibc.malloc_trim(0)
+
+
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    """None with another C library."""
+    library = ctypes.CDLL(None)
+    return library if hasattr(library, "gnu_get_libc_version") else None

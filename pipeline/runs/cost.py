@@ -23,13 +23,15 @@ _CROSS_VALIDATION = (50.0, 130.0)
 
 @dataclass(frozen=True)
 class Cost:
-    """Operations that grow no faster than the matrix."""
+    """Operations that grow with the matrix, or with its smaller Gram matrix's product."""
 
     fixed: float = 0.0
     per_cell: float = 0.0
+    gram_products: float = 0.0
 
     def seconds(self, n_samples: int, n_features: int) -> float:
-        return (self.fixed + self.per_cell * n_samples * n_features) / operations_per_second()
+        per_cell = self.per_cell + self.gram_products * min(n_samples, n_features)
+        return (self.fixed + per_cell * n_samples * n_features) / operations_per_second()
 
 
 _SEARCH = Cost(fixed=7e9, per_cell=1.1e4)

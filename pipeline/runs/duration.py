@@ -17,8 +17,9 @@ from sdr.evidence.refits import n_split
 from sdr.evidence.stability import SHARE
 
 START_AND_REPORT = Cost(fixed=8e11, per_cell=4e4)  # loading libraries, and writing the results
-_AROUND_A_FIT = Cost(fixed=2.5e10, per_cell=3e4)  # preprocessing and the default baselines
-_MEAN_DIRECTION = Cost(fixed=3e9, per_cell=4e3)
+# Preprocessing and the default baselines.
+_AROUND_A_FIT = Cost(fixed=2.5e10, per_cell=3e4, gram_products=30)
+_MEAN_DIRECTION = Cost(fixed=3e9, per_cell=4e3, gram_products=4)
 _GENE_SHUFFLES = Cost(fixed=1e10, per_cell=1.2e5)  # of the tests of level and spread
 _A_PAIR_AND_SLICE = 45.0  # operations beside the products
 _IMPUTATION = 4.0  # operations for one sample of one pair of genes

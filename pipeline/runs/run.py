@@ -26,6 +26,7 @@ from pipeline.cluster.fanout import DaskMap
 from pipeline.cluster.start import dask_map
 from pipeline.config.analysis import Analysis
 from pipeline.config.catalog import Entry
+from pipeline.config.memory import return_freed_memory
 from pipeline.data.cohort import Cohort
 from pipeline.data.selection import select_cohort
 from pipeline.data.symbols import gene_names
@@ -208,6 +209,7 @@ class Run:
             return thunk()
         finally:
             self._seconds[name] = self._seconds.get(name, 0.0) + time.perf_counter() - start
+            return_freed_memory()
 
 
 def _announce(size: Size, analysis: Analysis, cores: int) -> None:
