@@ -1,16 +1,20 @@
 import errno
 import html
 import string
+import threading
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
+from prefect import flow
+from prefect.context import FlowRunContext, TaskRunContext
 
 from flows import tasks
 from flows.artifacts import markdown_table
 from flows.runtime.connection import prefect_runtime
 from pipeline.base.errors import InputError
+from sdr.core.blocks import in_background
 
 MARKUP = ["<script>", "=1+1", "[a](b)", "![a](b)", "a|b", "**a**", "_a_", "`a`", "&lt;", "~~a~~"]
 
@@ -46,3 +50,24 @@ def test_only_a_fault_that_may_pass_is_retried(monkeypatch):
         assert attempts(ConnectionError()) == 3
         for lasting in (InputError(), OSError(errno.ENOSPC, "full"), ZeroDivisionError()):
             assert attempts(lasting) == 1
+
+
+@pytest.mark.slow
+def test_stages_in_the_background_are_tasks_of_their_flow():
+    both = threading.Barrier(2, timeout=120)
+
+    def stage():
+        both.wait()
+        return TaskRunContext.get().task_run
+
+    @flow
+    def side_by_side():
+        started = in_background(lambda: tasks.run_stage("first", stage))
+        return FlowRunContext.get().flow_run.id, [tasks.run_stage("second", stage), started()]
+
+    with prefect_runtime():
+        flow_run, task_runs = side_by_side()
+    assert [(run.name, run.flow_run_id) for run in task_runs] == [
+        ("second", flow_run),
+        ("first", flow_run),
+    ]
