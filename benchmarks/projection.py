@@ -33,7 +33,12 @@ from sdr.core.arrays import Array, Arrays
 from sdr.differences.pairs import tiles
 from sdr.evidence import refits
 
-_SPANS = {"screening": screening.spans, "pair shuffles": tiles.spans, "changed pairs": tiles.spans}
+N_SAMPLES = 216
+_SPANS = {
+    "screening": lambda n_probes: screening.spans(n_probes, N_SAMPLES),
+    "pair shuffles": tiles.spans,
+    "changed pairs": tiles.spans,
+}
 _SIGNALS = {
     "shift": "A clear shift, and no changed pair",
     "both": "A clear shift, and changed pairs",
@@ -109,7 +114,7 @@ class Recorder:
 
 
 def cohort_with(signal: str, n_probes: int) -> Cohort:
-    X, y = factor_model(216, n_probes)
+    X, y = factor_model(N_SAMPLES, n_probes)
     if signal == "beyond":
         X = X[np.random.default_rng(1).permutation(len(X))]
         X[:, 0] = X[:, 0].mean() + (X[:, 0] - X[:, 0].mean()) * 4.0**y

@@ -18,6 +18,7 @@ from sdr.core.slice_moments import pooling_weights
 # The gradients at zero of slice h's columns are S - S_h + mean_weight * m_h m_h'.
 _MEAN_WEIGHTS = {"save": 0.0, "dr": 1.0}
 _TILE_STEP = 1024
+_FEW_SAMPLES = 32  # with which preparing a small tile would take as long as its products
 _PIECE = 512  # the side of a piece of a tile, which stays in the processor's cache
 
 
@@ -51,7 +52,7 @@ def screen(XT: Array, slices: Array, pool: tuple[str, ...], map_blocks: BlockMap
     """
     n_features, n_samples = XT.shape
     pools = tuple(name for name in _MEAN_WEIGHTS if name in pool)
-    sides = spans(n_features)
+    sides = spans(n_features, n_samples)
     tiles = [Tile(a, b, slices, pools) for k, a in enumerate(sides) for b in sides[k:]]
     shares = np.bincount(slices) / n_samples
     peaks, response_sds = np.zeros((2, len(pools), len(shares), n_features))
@@ -74,9 +75,10 @@ def screen(XT: Array, slices: Array, pool: tuple[str, ...], map_blocks: BlockMap
     return Screen(dict(zip(pools, bounds, strict=True)), partners, gains)
 
 
-def spans(n_features: int) -> list[tuple[int, int]]:
+def spans(n_features: int, n_samples: int) -> list[tuple[int, int]]:
     """The sides of the tiles. They grow with the problem, so that tiles stay in the thousands."""
-    size = _TILE_STEP * int(np.clip(n_features // 8192, 2, 16))
+    fewest_steps = 6 if n_samples < _FEW_SAMPLES else 2
+    size = _TILE_STEP * int(np.clip(n_features // 8192, fewest_steps, 16))
     return [(start, min(start + size, n_features)) for start in range(0, n_features, size)]
 
 
@@ -112,8 +114,8 @@ def screen_tile(XT: Array, tile: Tile) -> Arrays:
                 gradient_peaks(covariances, shares, row.means, column.means, mean_weight, *peaks)
             offset, best = column.start - row.start, Best(gains[own], partners[own], least_gain)
             best_partners(covariances, shrinkage, counts, row.terms, column.terms, offset, best)
-            if n_rows > N_PAIRS:
-                least_gain = float(np.partition(gains, -N_PAIRS)[-N_PAIRS])
+            if len(better := gains[gains > least_gain]) >= N_PAIRS:
+                least_gain = float(np.partition(better, -N_PAIRS)[-N_PAIRS])
         partners[own] += row.start
     return {
         "row_peaks": np.concatenate([piece.peaks for piece in rows], axis=2),

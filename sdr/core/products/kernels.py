@@ -19,6 +19,7 @@ from sdr.core.jit.vectors import FLOAT32, INT16, INT32, VectorCode
 
 ROWS, COLUMNS = 4, 16  # of one block of the product, whose sums stay in registers
 ROWS_AT_ONCE, ENTRIES_AT_ONCE = 8, 16  # of a product with one vector
+_FASTEST_CACHE = 24 * 2**10  # bytes
 LENGTH = 32_000.0  # of a rounded row. Two such rows' inner product fits 32 bits, as do its parts
 
 
@@ -60,8 +61,11 @@ def multiply(
 
     Their panels have `ROWS` and `COLUMNS` rows, and ``out`` has room for whole panels.
     """
-    for column in range(len(right)):
-        for row in range(len(left)):
+    # Writing row by row is faster, as long as all of ``right`` stays in the fastest cache.
+    by_rows = right.nbytes <= _FASTEST_CACHE
+    for outer in range(len(left) if by_rows else len(right)):
+        for inner in range(len(right) if by_rows else len(left)):
+            row, column = (outer, inner) if by_rows else (inner, outer)
             _multiply_panels(left, left_scales, right, right_scales, out, row, column)  # type: ignore
 
 
