@@ -1,4 +1,4 @@
-"""How much memory a run may use here: often far less than the machine has."""
+"""How much memory a run may use here, often far less than the machine has, and not wasting it."""
 
 import ctypes
 import math
