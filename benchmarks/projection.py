@@ -40,8 +40,8 @@ _SPANS = {
     "changed pairs": tiles.spans,
 }
 _SIGNALS = {
-    "shift": "A clear shift, and no changed pair",
-    "both": "A clear shift, and changed pairs",
+    "shift": "The factor model",
+    "both": "With a module in one class",
     "beyond": "Signal beyond the means alone, so that every refit is a whole fit",
 }
 

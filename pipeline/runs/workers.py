@@ -14,7 +14,7 @@ from sdr.evidence.refits import FITS_AT_ONCE, is_large
 
 # What a process holds at its peak: so many bytes, and so many copies of the float64 matrix.
 # docs/speed.md sets this beside the resident memory of real runs.
-_RUN_BYTES, _RUN_COPIES = 0.7e9, 5  # with Prefect's server
+_RUN_BYTES, _RUN_COPIES = 0.9e9, 5  # with Prefect's server
 _WORKER_BYTES, _WORKER_COPIES = 0.4e9, 4  # beside the copy that a node's workers share
 _CROSS_VALIDATION_COPIES = 7  # of each inner fold's samples
 _SPLIT_FIT_COPIES = 2  # in the run's process, for each further fit that it prepares at once
@@ -86,5 +86,6 @@ def _peak_bytes(
         split_at_once = min(cores - 1, FITS_AT_ONCE)
         own_copies += _SPLIT_FIT_COPIES * (split_at_once - 1)
     worker_copies = _WORKER_COPIES + _CROSS_VALIDATION_COPIES * settings.cross_validated
-    n_local = cores if cluster.kind == "local" else 0
+    has_processes = cluster.kind == "local" and not is_small(cluster, size, analysis)
+    n_local = cores if has_processes else 0
     return _RUN_BYTES + own_copies * matrix + n_local * (_WORKER_BYTES + worker_copies * matrix)

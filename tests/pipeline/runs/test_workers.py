@@ -17,7 +17,7 @@ def machine(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("gigabytes", "recipe", "count"), [(100, "auto", 8), (21, "auto", 3), (20, "paper", 1)]
+    ("gigabytes", "recipe", "count"), [(100, "auto", 8), (22, "auto", 3), (20, "paper", 1)]
 )
 def test_the_workers_are_as_many_as_fit(machine, capsys, gigabytes, recipe, count):
     machine(gigabytes)
@@ -26,14 +26,14 @@ def test_the_workers_are_as_many_as_fit(machine, capsys, gigabytes, recipe, coun
 
 
 def test_a_number_that_was_asked_for_stands_with_a_warning(machine, capsys):
-    machine(21)
+    machine(22)
     assert workers.within_memory(Cluster(workers=6), ONE_GIGABYTE, Analysis()).workers == 6
     assert "room for 3" in capsys.readouterr().err
 
 
 def test_what_cannot_fit_is_refused_unless_the_workers_are_elsewhere(machine):
     machine(8)
-    with pytest.raises(InputError, match=r"needs about 10\.1 GB .* allows 8\.0 GB"):
+    with pytest.raises(InputError, match=r"needs about 10\.3 GB .* allows 8\.0 GB"):
         workers.within_memory(Cluster(), ONE_GIGABYTE, Analysis())
     elsewhere = Cluster(address="tcp://127.0.0.1:8786")
     assert workers.within_memory(elsewhere, ONE_GIGABYTE, Analysis()) == elsewhere
@@ -51,6 +51,12 @@ def test_a_cluster_is_kept_as_busy_as_the_memory_here_allows(
     assert workers.sharing(elsewhere, ONE_GIGABYTE, Analysis(), cores) == expected
     assert ("some of them idle" in capsys.readouterr().err) == (gigabytes < 64)
     assert workers.sharing(elsewhere, Size(20, 2000), Analysis(), cores) == (cores, False)
+
+
+def test_a_small_series_needs_no_room_for_worker_processes(machine, capsys):
+    machine(1)
+    assert workers.within_memory(Cluster(), Size(6, 2000), Analysis()).workers == 8
+    assert not capsys.readouterr().err
 
 
 def test_only_a_small_series_with_the_default_workers_runs_on_threads():
