@@ -7,7 +7,6 @@ Both get the same draws, which are small enough for the signal to be missed at t
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +17,7 @@ import numpy as np
 
 from benchmarks.cohorts import FOLDER
 from benchmarks.differences import largest_class
+from benchmarks.runs import environment_of
 from benchmarks.timing import header, row
 from sdr.core.standardize import standardize
 from sdr.simulation.planting import plant
@@ -29,7 +29,7 @@ _SIGNALS = (
     ("coexpression", "alone"),
     ("variance", "joint"),
 )
-# These names are the same in every release.
+# These names are the same in release 0.1.0.
 _VERDICTS = """
 import json, sys
 import numpy as np
@@ -44,9 +44,8 @@ print(json.dumps(words))
 
 
 def finds_signal(checkout: Path, draws: Path) -> np.ndarray:
-    paths = os.pathsep.join(filter(None, [str(checkout), os.environ.get("PYTHONPATH")]))
     command = [sys.executable, "-P", "-c", _VERDICTS, str(draws)]
-    printed = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": paths})
+    printed = subprocess.check_output(command, env=environment_of(checkout))
     return np.array(json.loads(printed)) == "signal"
 
 

@@ -52,7 +52,8 @@ class Recorder:
     def __init__(self, measured_probes: int, probes: int, scratch: str) -> None:
         self.measured_probes, self.probes, self.scratch = measured_probes, probes, Folder(scratch)
         self.scale = probes / measured_probes
-        self._thread, self._written, self._since = Thread(), {""}, time.process_time()
+        self._thread, self._since = Thread(), time.process_time()
+        self._written: set[str] = set()
 
     def add(self, *steps: Blocks | Thread) -> Thread:
         """Add the time since the last step to the current thread, and then ``steps``."""

@@ -54,15 +54,20 @@ def source(name: str, cohorts: Path, scratch: Path) -> list[str]:
     return [values, "--samples", samples, "--response", "class"]
 
 
+def environment_of(checkout: Path) -> dict[str, str]:
+    """In which ``python -P`` imports that checkout, and not the installed one."""
+    paths = os.pathsep.join(filter(None, [str(checkout), os.environ.get("PYTHONPATH")]))
+    return os.environ | {"PYTHONPATH": paths}
+
+
 def run(checkout: Path, arguments: list[str], scratch: Path) -> Measured:
     folder = Path(mkdtemp(dir=scratch))
     command = [sys.executable, "-P", "-c", "from flows.cli import main; main()", "run", *arguments]
-    paths = os.pathsep.join(filter(None, [str(checkout), os.environ.get("PYTHONPATH")]))
     peaks, start = {}, time.perf_counter()
     with (folder / "printed").open("w") as printed:
         process = psutil.Popen(
             [*command, "--out", folder / "out", "--store", folder / "store"],
-            env=os.environ | {"PYTHONPATH": paths},
+            env=environment_of(checkout),
             stdout=printed,
             stderr=subprocess.STDOUT,
         )

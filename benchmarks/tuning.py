@@ -15,7 +15,7 @@ from sdr.core.settings import Settings
 from sdr.solvers.tuning import cross_validated_lambdas, lambda_grid, largest_lambdas
 
 _SAMPLE = 100  # columns that are not zero, and as many that are, which glmnet tunes too
-_THRESHOLDS = {"cv.glmnet": 1e-7, "cv.glmnet, thresh = 1e-11": 1e-11}  # the first is its default
+_DEFAULT_GLMNET, _CONVERGED_GLMNET = {"cv.glmnet": 1e-7}, {"cv.glmnet, thresh = 1e-11": 1e-11}
 
 
 def compare(name: str, X: Array, response: Response, cores: int, all_rivals: bool) -> None:
@@ -51,10 +51,12 @@ def compare(name: str, X: Array, response: Response, cores: int, all_rivals: boo
     report("the floor", floor_seconds(*X.shape, cores))
     report("slicewise", ours)
     report("slicewise without the early stop", None, our_steps(False))
-    for label, threshold in list(_THRESHOLDS.items())[: None if all_rivals else 1]:
+    thresholds = _DEFAULT_GLMNET | (_CONVERGED_GLMNET if all_rivals else {})
+    python_rivals = rivals.python_rivals() if all_rivals else {}
+    for label, threshold in thresholds.items():
         if (result := rivals.glmnet(XT, F, grids, folds, cores, threshold)) is not None:
             report(f"{label}, extrapolated", weights @ result[:, 1] / cores, result[:, 0])
-    for label, tune in rivals.python_rivals().items() if all_rivals else ():
+    for label, tune in python_rivals.items():
         with threadpool_limits(1):
             tune(XT[:50].T, F[0], grids[0, :5], folds)  # compiles
             each = timed(tune, XT.T, F[-1], grids[-1], folds)[1]

@@ -241,9 +241,7 @@ def run(
     from flows.runtime.connection import connected, starting_prefect
     from pipeline.config.analysis import Analysis
     from pipeline.config.catalog import resolve
-    from pipeline.config.memory import share_one_heap
 
-    share_one_heap()
     overrides = {
         "source": source_flags,
         "design": design_flags,

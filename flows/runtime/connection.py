@@ -13,6 +13,7 @@ from flows.runtime.server import Server, throwaway_server
 from pipeline.base.errors import InputError
 from pipeline.base.home import home
 from pipeline.config.cluster import Cluster
+from pipeline.config.memory import share_one_heap
 from pipeline.runs.log import diverted_logs
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def prefect_runtime() -> Iterator[None]:
 @contextmanager
 def starting_prefect() -> Iterator[Server | None]:
     """Yields at once, while a throwaway server starts; None if PREFECT_API_URL names one."""
+    share_one_heap()  # before the command's first threads
     if api := os.environ.get("PREFECT_API_URL"):
         with diverted_logs(), environment(route_to(api)):
             yield None

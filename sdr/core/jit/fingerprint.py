@@ -15,10 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from sdr.core.jit.vectors import VectorCode
-
-# What a kernel takes from these is described by its name; their versions are part of the key.
-_LIBRARIES = ("builtins", "math", "numba", "numpy")
+# What a kernel takes from these is described by its name; their versions are part of the key,
+# and numba's fixes that of llvmlite.
+_LIBRARIES = ("builtins", "llvmlite", "math", "numba", "numpy")
 
 
 def describe_kernel(kernel: Any) -> list[str]:
@@ -84,14 +83,18 @@ def _describe(value: Any, attribute_names: tuple[str, ...], callees: list[Any]) 
         return repr(dict(value.__members__))
     if isinstance(value, type):
         fields = getattr(value, "_fields", ""), getattr(value, "_field_defaults", "")
-        if value is VectorCode:  # its methods write a part of the machine code
+        if not issubclass(value, tuple) and not _is_from_library(value):  # it may generate code
             callees += filter(inspect.isfunction, vars(value).values())
         return f"{_full_name(value)}{fields}"
     if callable(value) and inspect.isfunction(function := inspect.unwrap(value)):
-        if function.__module__.split(".")[0] not in _LIBRARIES:
+        if not _is_from_library(function):
             callees.append(function)
         return _full_name(function) + of(getattr(value, "targetoptions", None))
     return repr(value)
+
+
+def _is_from_library(value: Any) -> bool:
+    return value.__module__.split(".")[0] in _LIBRARIES
 
 
 def _with_nested_code(code: CodeType) -> Iterator[CodeType]:

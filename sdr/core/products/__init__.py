@@ -63,7 +63,7 @@ class Factor:
         if self._values.dtype == np.float32:
             np.matmul(self._values, right._values.T, out=out)
             return
-        whole_panels = (len(self._scales), len(right._scales))
+        whole_panels = (self.n_padded, right.n_padded)
         room = out if out.shape == whole_panels else np.empty(whole_panels, dtype=np.float32)
         multiply(self._values, self._scales, right._values, right._scales, room)
         if room is not out:

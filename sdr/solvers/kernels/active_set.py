@@ -10,7 +10,7 @@ import numpy as np
 
 from sdr.core.arrays import Array
 from sdr.core.jit import inner_kernel
-from sdr.solvers.kernels.algebra import dot, solve_lower, solve_transposed
+from sdr.solvers.kernels.algebra import copy, dot, solve_lower, solve_transposed
 
 # Added to each feature's variance. One in the span of the active ones then gets a long step along
 # the null direction, which ends where another coefficient reaches zero.
@@ -39,7 +39,7 @@ def append(XT: Array, f: Array, size: int, active: Array, factor: Array, terms: 
 def _remove(position: int, size: int, factor: Array, terms: Array) -> None:
     """Delete one feature, and restore the triangle by Givens rotations."""
     for k in range(position, size - 1):
-        _copy(factor[k], factor[k + 1], k + 2)
+        copy(factor[k], factor[k + 1], k + 2)
         terms[SIGN, k] = terms[SIGN, k + 1]
     for k in range(position, size - 1):
         inverse = terms[_INVERSE_PIVOT, k] = 1 / np.sqrt(factor[k, k] ** 2 + factor[k, k + 1] ** 2)
@@ -98,15 +98,9 @@ def copy_factor(size: int, factor: Array, terms: Array, packed: Array, restore: 
             return k
         head, tail = packed[start : start + SCRATCH], packed[start + SCRATCH : end]
         if restore:
-            _copy(terms[:, k], head, SCRATCH)
-            _copy(factor[k], tail, k + 1)
+            copy(terms[:, k], head, SCRATCH)
+            copy(factor[k], tail, k + 1)
         else:
-            _copy(head, terms[:, k], SCRATCH)
-            _copy(tail, factor[k], k + 1)
+            copy(head, terms[:, k], SCRATCH)
+            copy(tail, factor[k], k + 1)
     return size
-
-
-@inner_kernel
-def _copy(target: Array, source: Array, size: int) -> None:
-    for i in range(size):
-        target[i] = source[i]

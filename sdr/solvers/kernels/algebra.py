@@ -9,12 +9,19 @@ from sdr.core.jit.quads import load, quad, store, total
 
 
 @inner_kernel
+def copy(target: Array, source: Array, size: int) -> None:
+    """``target[:size] = source[:size]``, which as a slice takes seconds to compile."""
+    for i in range(size):
+        target[i] = source[i]
+
+
+@inner_kernel
 def dot(a: Array, b: Array, size: int) -> float:
     """``a[:size] @ b[:size]``, in the precision of ``a``."""
-    total = a.dtype.type(0.0)
+    product = a.dtype.type(0.0)
     for i in range(size):
-        total += a[i] * b[i]
-    return total
+        product += a[i] * b[i]
+    return product
 
 
 @inner_kernel
@@ -70,8 +77,7 @@ def update_residual(
 ) -> None:
     """Set ``residual`` to ``f - XT[active[:size]].T @ coef[:size]``."""
     n, whole = len(f), size - size % 4
-    for i in range(n):
-        residual[i] = f[i]
+    copy(residual, f, n)
     for k in range(0, whole, 4):
         a, b, c, d = XT[active[k]], XT[active[k + 1]], XT[active[k + 2]], XT[active[k + 3]]
         _subtract_four(a, b, c, d, (coef[k], coef[k + 1], coef[k + 2], coef[k + 3]), residual, n)
