@@ -11,7 +11,8 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.cohorts import BINARY, FOLDER, REPORTING, as_cohort, real_cohort
-from pipeline.analysis.signature.evaluation import Evaluation, evaluate, plan_folds
+from pipeline.analysis.signature.evaluation import Evaluation, evaluate
+from pipeline.analysis.signature.folds import plan_folds
 from pipeline.analysis.stages import analyse
 from pipeline.checks.mend import checked_cohort
 from pipeline.config.analysis import Analysis

@@ -15,7 +15,8 @@ from benchmarks.cohorts import FOLDER, as_cohort, factor_model, real_cohort
 from benchmarks.pairs import bare_product_seconds
 from benchmarks.timing import floor_seconds, header, peak_worker_bytes, row, timed, workers
 from benchmarks.tuning import compare
-from pipeline.analysis.signature.evaluation import evaluate, plan_folds
+from pipeline.analysis.signature.evaluation import evaluate
+from pipeline.analysis.signature.folds import plan_folds
 from pipeline.config.analysis import Analysis
 from pipeline.data.cohort import Cohort
 from pipeline.preprocessing.preprocessor import Preprocessor

@@ -25,7 +25,8 @@ from benchmarks.differences import (
     some_probes,
 )
 from benchmarks.timing import header, row
-from pipeline.analysis.signature.evaluation import evaluate, plan_folds
+from pipeline.analysis.signature.evaluation import evaluate
+from pipeline.analysis.signature.folds import plan_folds
 from pipeline.analysis.stages import cohort_differences, fit_log_values
 from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design

@@ -12,12 +12,8 @@ from pipeline.analysis.differences import ProbeDifferences, gene_codes
 from pipeline.analysis.outcome import Outcome
 from pipeline.analysis.quality import assess
 from pipeline.analysis.signature.baselines import fit_sparse_sir
-from pipeline.analysis.signature.evaluation import (
-    Evaluation,
-    authors_protocol,
-    evaluate,
-    plan_folds,
-)
+from pipeline.analysis.signature.evaluation import Evaluation, authors_protocol, evaluate
+from pipeline.analysis.signature.folds import plan_folds
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.signature.genes import describe_genes
 from pipeline.analysis.signature.model import Model

@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 _POLL_SECONDS = 0.02
 _SECONDS_BETWEEN_ROLL_CALLS = 5
 # Stages with much work that nothing else waits for. They take the cores that others leave.
-IN_THE_GAPS = ("pair shuffles",)
+IN_THE_GAPS = ("pair shuffles", "baselines")
 _READERS = 8  # of checkpoints, which on a network store wait more than they work
 
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pipeline.analysis.signature.evaluation import plan_folds
+from pipeline.analysis.signature.folds import plan_folds
 from pipeline.config.analysis import Analysis
 from pipeline.data.cohort import Cohort
 from pipeline.runs.cost import USUAL, Cost, column_seconds, search_seconds

@@ -13,7 +13,7 @@ import numpy as np
 
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
-from sdr.core.blocks import BlockMap
+from sdr.core.blocks import BlockMap, in_background
 from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.results import Selection
@@ -45,22 +45,32 @@ def map_refits(
 ) -> list[Arrays]:
     """Each refit's results, in their order."""
     n_whole = len(refits) - n_split(len(refits), X.shape, refits[0].settings, cores)
-
-    def select(refit: Refit) -> Selection:
-        return recipe.select(refit.matrix(X), refit.response, refit.settings, map_blocks)
-
-    selections: list[Selection | None] = [None] * len(refits)
+    selections: list[Selection | None] = [None] * n_whole
     if to_split := refits[n_whole:]:
-        answers = map_blocks(_needs_columns, X, to_split, stage="mean directions")
-        places = [n_whole + k for k, answer in enumerate(answers) if answer["needs_columns"]]
-        threads = ThreadPoolExecutor(FITS_AT_ONCE)
-        try:
-            found = threads.map(select, [refits[place] for place in places])
-            for place, selection in zip(places, found, strict=True):
-                selections[place] = selection
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)  # an interruption must not wait
+        selections += _select_on_all_cores(X, to_split, map_blocks)
     return map_blocks(_run, X, list(zip(refits, selections, strict=True)), stage=stage)
+
+
+def _select_on_all_cores(
+    X: Array, refits: Sequence[Refit], map_blocks: BlockMap
+) -> list[Selection | None]:
+    """Each refit's selection, or None if its mean directions leave no use for one."""
+    answers = in_background(lambda: map_blocks(_needs_columns, X, refits, stage="mean directions"))
+
+    def select(place: int) -> Selection | None:
+        refit = refits[place]
+        # The first matrices are prepared while the workers find out whether they are needed.
+        early = refit.matrix(X) if place < FITS_AT_ONCE else None
+        if not answers()[place]["needs_columns"]:
+            return None
+        matrix = refit.matrix(X) if early is None else early
+        return recipe.select(matrix, refit.response, refit.settings, map_blocks)
+
+    threads = ThreadPoolExecutor(FITS_AT_ONCE)
+    try:
+        return list(threads.map(select, range(len(refits))))
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)  # an interruption must not wait
 
 
 def n_split(n_fits: int, shape: tuple[int, ...], settings: Settings, cores: int) -> int:

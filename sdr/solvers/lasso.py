@@ -98,8 +98,13 @@ class Lassos:
         """(n_problems, n_samples)."""
         return self._state.residuals
 
-    def extend(self, XT: Array, held_out_XT: Array) -> None:
-        """Go on with these matrices, whose first features are the ones so far."""
+    def active_features(self) -> Array:
+        """Those with a non-zero coefficient, once for each problem in which they have one."""
+        return self._state.active[self._in_use()]
+
+    def replace_features(self, XT: Array, held_out_XT: Array, new_numbers: Array) -> None:
+        """Go on with these matrices, in which active feature j is row ``new_numbers[j]``."""
+        self._state.active[self._in_use()] = new_numbers[self.active_features()]
         rounded, scales = rounded_rows(XT)
         self._data = self._data._replace(
             XT=XT, rounded_XT=rounded, scales=scales, held_out_XT=held_out_XT
@@ -114,11 +119,14 @@ class Lassos:
 
     def coefficients(self) -> sparse.csr_array:
         """(n_problems, n_features) all the current solutions."""
-        state = self._state
-        used = np.arange(state.active.shape[1]) < state.n_active[:, None]
+        state, used = self._state, self._in_use()
         starts = np.concatenate([[0], np.cumsum(state.n_active)])
         shape = (len(state.n_active), len(self._data.XT))
         return sparse.csr_array((state.coefficients[used], state.active[used], starts), shape=shape)
+
+    def _in_use(self) -> Array:
+        """(n_problems, capacity) which places of the active sets hold a feature."""
+        return np.arange(self._state.active.shape[1]) < self._state.n_active[:, None]
 
     def _until_optimal(self, problems: Array, penalties: Array) -> Array:
         """Alternate between solving on the working sets and checking all features."""

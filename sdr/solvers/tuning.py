@@ -7,7 +7,7 @@ import numpy as np
 
 from sdr.core.arrays import Array, feature_runs
 from sdr.core.constants import PIVOTAL_FACTOR
-from sdr.solvers.fold_lassos import FoldLassos
+from sdr.solvers.fold_lassos import fold_lassos
 
 _N_LAMBDAS = 100
 # The folds' optimality is verified over all features at every eighth lambda. The lambdas between
@@ -115,7 +115,7 @@ def cross_validated_lambdas(
     """
     grid = lambda_grid(XT.shape[1], len(XT))
     largest = largest_lambdas(XT, F)
-    paths = [FoldLassos(XT, F, folds != fold) for fold in range(folds.max() + 1)]
+    paths = fold_lassos(XT, F, folds)
     curves = ErrorCurves(len(F), grid, folds, paired)
     running = np.flatnonzero(largest > _NEGLIGIBLE)
     for start in range(0, len(grid), _STEPS_PER_CHECK):

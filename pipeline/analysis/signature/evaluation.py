@@ -1,24 +1,18 @@
-"""Nested cross-validation: each fold repeats everything, from the choice of scale onwards."""
+"""The held-out predictions of nested cross-validation, pooled over the folds and scored."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import ttest_1samp
 
 from pipeline.analysis.signature.baselines import Split, baseline
-from pipeline.analysis.signature.gaps import find_gaps
-from pipeline.base.errors import InputError
-from pipeline.config.analysis import Analysis, Preprocessing
+from pipeline.analysis.signature.folds import MEANS, OURS, Fold, run_folds
 from pipeline.data.cohort import Cohort
-from pipeline.data.fields.covariates import Covariate
-from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
-from sdr.core.folds import assign_folds
 from sdr.core.response import Response, group_codes
-from sdr.core.settings import Settings
 from sdr.evidence.metrics import (
     Estimate,
     advantage,
@@ -29,12 +23,9 @@ from sdr.evidence.metrics import (
     survival_metrics,
 )
 from sdr.evidence.permutation import LEVEL
-from sdr.evidence.refits import map_refits
 from sdr.results import Selection
 from sdr.survival.concordance import has_comparable_pairs
 
-_OURS, _MEANS = "slicewise", "means_only"
-_FEWEST_TRAINING = 4
 _CLEAR_ADVANTAGE = 0.03  # in the main metric; a smaller one may be real, but matters little
 _FEWEST_TO_RANK = 10  # samples in each fold, for the concordance to be taken within the folds
 
@@ -116,95 +107,24 @@ class Evaluation:
 
 
 @dataclass(frozen=True)
-class Fold:
-    held_out: Array  # (n_samples,) bool
-    response: Response  # of the training samples: a job never sees a held-out label
-    preprocessing: Preprocessing
-    max_missing: float
-    settings: Settings
-    baselines: tuple[str, ...]
-    covariates: tuple[Covariate, ...] = ()  # of all samples
-
-    def covariates_of(self, rows: Array) -> list[Covariate]:
-        return [covariate.take(rows) for covariate in self.covariates]
-
-    def preprocess(self, expression: Array) -> tuple[Preprocessor, Array]:
-        """Fitted on the training samples, which are returned with it."""
-        preprocessor, training = Preprocessor(self.preprocessing), ~self.held_out
-        X = preprocessor.fit_transform(expression[training], self.covariates_of(training))
-        gaps = find_gaps(preprocessor.training, self.response, self.max_missing)
-        return preprocessor, gaps.usable(X)
-
-    def split(self, expression: Array) -> Split:
-        """Without the preprocessor, which holds another copy of the training samples."""
-        preprocessor, X = self.preprocess(expression)
-        rows = self.held_out
-        held_out = preprocessor.transform(expression[rows], self.covariates_of(rows))
-        return Split(X, self.response, held_out, self.settings)
-
-    def matrix(self, X: Array) -> Array:
-        return self.preprocess(X)[1]
-
-    def run(self, X: Array, selection: Selection | None) -> Arrays:
-        return _run_fold(X, self, selection)
-
-
-@dataclass(frozen=True)
 class _FixedFold:
     fold: Fold
     selection: Selection
 
 
-def plan_folds(cohort: Cohort, analysis: Analysis) -> list[Fold]:
-    """The folds, or none. Refuses those that leave too little to train on."""
-    if analysis.evaluate == "none":
-        return []
-    for name in analysis.baselines:
-        baseline(name)
-    response = cohort.response
-    if analysis.evaluate == "loo":
-        codes = group_codes(response)
-    else:
-        codes = assign_folds(response, analysis.folds, np.random.default_rng([analysis.seed, 3]))
-    preprocessing, settings = analysis.preprocessing(cohort.are_counts), analysis.settings()
-    folds = []
-    for code in np.unique(codes):
-        held_out = codes == code
-        training = response.take(~held_out)
-        if len(training) < _FEWEST_TRAINING or not np.ptp(training.values):
-            unit = f"a group of '{cohort.group_field}'" if cohort.group_field else "a fold"
-            raise InputError(
-                f"Holding out {unit} leaves {len(training)} samples with "
-                f"{len(np.unique(training.values))} value(s) of '{cohort.response_field}' to train "
-                f"on; at least {_FEWEST_TRAINING} samples and 2 values are needed. Use smaller "
-                "groups or more folds, or pass --evaluate none."
-            )
-        folds.append(
-            Fold(
-                held_out,
-                training,
-                preprocessing,
-                analysis.max_missing,
-                settings,
-                analysis.baselines,
-                cohort.covariates,
-            )
-        )
-    return folds
-
-
 def evaluate(cohort: Cohort, folds: list[Fold], map_blocks: BlockMap, cores: int = 1) -> Evaluation:
-    results = map_refits(cohort.series.expression, folds, map_blocks, cores, stage="folds")
+    """Score our recipe and the baselines on the samples that each fold holds out."""
+    results = run_folds(cohort.series.expression, folds, map_blocks, cores)
     baselines = {}
     for name in folds[0].baselines:
         label = baseline(name).label_for(cohort.response)
         baselines[name] = _pool(label, cohort.response, folds, [part[name] for part in results])
     return Evaluation(
         folds=_fold_numbers(folds),
-        nested=_pool(_OURS, cohort.response, folds, [part[_OURS] for part in results]),
+        nested=_pool(OURS, cohort.response, folds, [part[OURS] for part in results]),
         baselines=baselines,
         n_genes=np.array([part["n_genes"] for part in results]),
-        means_only=_pool("means only", cohort.response, folds, [part[_MEANS] for part in results]),
+        means_only=_pool("means only", cohort.response, folds, [part[MEANS] for part in results]),
     )
 
 
@@ -215,29 +135,14 @@ def authors_protocol(
     jobs = [_FixedFold(fold, selection) for fold in folds]
     results = map_blocks(_run_fixed_fold, X, jobs, stage="authors' folds")
     label = "authors' protocol (optimistic)"
-    return _pool(label, response, folds, [part[_OURS] for part in results])
-
-
-def _run_fold(expression: Array, fold: Fold, selection: Selection | None) -> Arrays:
-    split = fold.split(expression)
-    fit = recipe.fit_directions(split.training, fold.response, fold.settings, selection)
-    ours = means_only = split.predict_with(fit)
-    if fit.beyond_mean.any():
-        settings = replace(fold.settings, pool=("sir",), n_components=None)
-        by_means = recipe.fit_directions(split.training, fold.response, settings)
-        means_only = split.predict_with(by_means)
-    return {name: baseline(name).predict(split) for name in fold.baselines} | {
-        _OURS: ours,
-        _MEANS: means_only,
-        "n_genes": np.array(fit.support.sum()),
-    }
+    return _pool(label, response, folds, [part[OURS] for part in results])
 
 
 def _run_fixed_fold(X: Array, job: _FixedFold) -> Arrays:
     fold = job.fold
     split = Split(X[~fold.held_out], fold.response, X[fold.held_out], fold.settings)
     fit = recipe.refit(split.training, fold.response, fold.settings, job.selection)
-    return {_OURS: split.predict_with(fit)}
+    return {OURS: split.predict_with(fit)}
 
 
 def _fold_numbers(folds: list[Fold]) -> Array:

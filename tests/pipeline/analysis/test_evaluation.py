@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from pipeline.analysis.signature.baselines import BASELINES
-from pipeline.analysis.signature.evaluation import evaluate, plan_folds
+from pipeline.analysis.signature.evaluation import evaluate
+from pipeline.analysis.signature.folds import plan_folds
 from pipeline.analysis.stages import analyse
 from pipeline.base.errors import InputError
 from pipeline.config.analysis import Analysis

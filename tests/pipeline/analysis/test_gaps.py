@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import fisher_exact
 
-from pipeline.analysis.signature.evaluation import plan_folds
+from pipeline.analysis.signature.folds import plan_folds
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.stages import analyse
 from pipeline.config.analysis import Analysis

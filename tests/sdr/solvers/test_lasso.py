@@ -10,7 +10,6 @@ from sklearn.linear_model import Lasso, MultiTaskLasso, lasso_path
 from sdr.core import products
 from sdr.core.standardize import standardize
 from sdr.solvers import fold_lassos, lasso
-from sdr.solvers.fold_lassos import FoldLassos
 from sdr.solvers.group_lasso import GroupLasso
 from sdr.solvers.lasso import solve_lassos
 from sdr.solvers.tuning import (
@@ -142,7 +141,7 @@ def test_held_out_errors_along_a_path_agree_with_scikit_learn(monkeypatch, copie
     XT, F = problem(3, 45, 500, n_responses=1)
     train = np.arange(45) >= 9
     path = largest_lambdas(XT, F) * lambda_grid(45, 500)[:48]
-    block = FoldLassos(XT, F, train)
+    block = fold_lassos.fold_lassos(XT, F, train.astype(int))[0]
     errors = [block.advance(np.array([0]), steps[None])[0] for steps in np.split(path, 8)]
 
     X, f = XT.T - XT.T[train].mean(axis=0), F[0] - F[0, train].mean()
