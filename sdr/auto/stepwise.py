@@ -33,18 +33,17 @@ def stepwise_features(training: TrainingFold, f: Array, thresholds: Thresholds) 
 
     def prune(features: list[int]) -> tuple[list[int], float]:
         """Drop the features that later ones made redundant. Also returns the penalised gain."""
-        rows = training.rows(features)
-        inverse_gram, products = np.linalg.inv(rows @ rows.T), rows @ f
-        coefficients = inverse_gram @ products
-        rss = tss - coefficients @ products
-        rss_increases = coefficients**2 / np.diag(inverse_gram)  # if each were dropped
-        gain = penalised_gain(len(features), rss)
-        if (
-            len(features) == 1
-            or penalised_gain(len(features) - 1, rss + rss_increases.min()) < gain
-        ):
-            return features, gain
-        return prune(np.delete(features, rss_increases.argmin()).tolist())
+        while True:  # a function that called itself would keep the matrix from being freed
+            rows = training.rows(features)
+            inverse_gram, products = np.linalg.inv(rows @ rows.T), rows @ f
+            coefficients = inverse_gram @ products
+            rss = tss - coefficients @ products
+            rss_increases = coefficients**2 / np.diag(inverse_gram)  # if each were dropped
+            gain = penalised_gain(len(features), rss)
+            gain_without = penalised_gain(len(features) - 1, rss + rss_increases.min())
+            if len(features) == 1 or gain_without < gain:
+                return features, gain
+            features = np.delete(features, rss_increases.argmin()).tolist()
 
     entered: list[int] = []
     best: list[int] = []

@@ -1,3 +1,5 @@
+import gc
+import tracemalloc
 from collections import Counter
 
 import numpy as np
@@ -55,3 +57,18 @@ def test_large_fits_that_would_leave_cores_idle_are_split(monkeypatch, cores, n_
     assert Counter(stages)["screening"] == n_split
     np.testing.assert_array_equal(found.alone, expected.alone)
     assert found.alone[1:3].min() > 0.5
+
+
+@pytest.mark.parametrize("settings", [Settings(), Settings(recipe="paper", pool=("sir",))])
+def test_a_fit_frees_its_copies_of_the_matrix_without_the_garbage_collector(settings):
+    X, response = cohort(p=3000, shift=1.5)
+    recipe.fit_directions(X, response, settings)  # loads the kernels
+    gc.disable()
+    tracemalloc.start()
+    try:
+        recipe.fit_directions(X, response, settings)
+        left_behind = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert left_behind < X.nbytes / 2
