@@ -16,7 +16,7 @@ from benchmarks.pairs import bare_product_seconds
 from benchmarks.timing import floor_seconds, header, peak_worker_bytes, row, timed, workers
 from benchmarks.tuning import compare
 from pipeline.analysis.signature.evaluation import evaluate
-from pipeline.analysis.signature.folds import plan_folds
+from pipeline.analysis.signature.folds import plan_folds, run_folds
 from pipeline.config.analysis import Analysis
 from pipeline.data.cohort import Cohort
 from pipeline.preprocessing.preprocessor import Preprocessor
@@ -121,19 +121,30 @@ def all_pairs(options: argparse.Namespace) -> None:
 
 
 def one_fold(options: argparse.Namespace) -> None:
-    """A single fold of a large fit, as one block and split over the cores."""
-    header("A fold of 200 x 54,675", "Seconds", "Workers busy, %", "Same predictions")
-    cohort = as_cohort(*factor_model(200, 54_675))
-    folds, results = plan_folds(cohort, Analysis(baselines="majority"))[:1], []
-    for label, cores in (("One block", 1), ("Split", options.cores)):
+    """Single folds of a large fit, as one block and shared out in turn. Medians of three."""
+    header("A fold of 200 x 54,675", "Blocks", "Seconds", "Workers busy, %", "Same predictions")
+    cohort, small = (as_cohort(*factor_model(200, n_probes)) for n_probes in (54_675, 3000))
+    expression = cohort.series.expression
+    ways = {
+        "One": lambda fold, run: map_refits(expression, [fold], run, 1, stage="folds"),
+        "Shared out": lambda fold, run: run_folds(expression, [fold], run, options.cores),
+    }
+    for label, analysis in (("Default", Analysis()), ("No baselines", Analysis(baselines=()))):
+        timings, same = {way: [] for way in ways}, True
         with workers(options.cores) as run:
-            before = sum(run.client.run(time.process_time).values())
-            task = cohort.series.expression, folds, run, cores
-            (result,), seconds = timed(map_refits, *task, stage="folds")
-            busy = sum(run.client.run(time.process_time).values()) - before
-        results.append(result["slicewise"])
-        same = np.array_equal(results[0], results[-1])
-        row(label, seconds, 100 * busy / seconds / options.cores, same)
+            evaluate(small, plan_folds(small, analysis), run)  # the workers load their kernels
+            for fold in plan_folds(cohort, analysis)[:3]:
+                results = []
+                for way, compute in ways.items():
+                    before = sum(run.client.run(time.process_time).values())
+                    (result,), seconds = timed(compute, fold, run)
+                    busy = sum(run.client.run(time.process_time).values()) - before
+                    timings[way].append((seconds, 100 * busy / seconds / options.cores))
+                    results.append(result)
+                whole, shared = results
+                same &= all(np.array_equal(whole[name], shared[name]) for name in whole)
+        for way in ways:
+            row(label, way, *np.median(timings[way], axis=0), same)
 
 
 _PARTS = {

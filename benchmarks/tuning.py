@@ -19,9 +19,14 @@ _DEFAULT_GLMNET, _CONVERGED_GLMNET = {"cv.glmnet": 1e-7}, {"cv.glmnet, thresh = 
 
 
 def compare(name: str, X: Array, response: Response, cores: int, all_rivals: bool) -> None:
+    """Ours is timed before and after glmnet, since a shared machine's speed drifts."""
     settings = Settings(recipe="paper")
-    with workers(cores) as run:
-        fits, ours = timed(recipe.fit_columns, X, response, settings, run)
+
+    def time_ours() -> tuple[recipe.ColumnFits, float]:
+        with workers(cores) as run:
+            return timed(recipe.fit_columns, X, response, settings, run)
+
+    fits, before = time_ours()
     XT, rng = fits.data.XT, np.random.default_rng(0)
     pool = Pool(XT.T, response, settings)
     strata = fits.indices, np.setdiff1d(np.arange(len(pool)), fits.indices)
@@ -37,7 +42,12 @@ def compare(name: str, X: Array, response: Response, cores: int, all_rivals: boo
         lambdas = cross_validated_lambdas(XT, F, folds, stop_early=stop_early)
         return (grids > lambdas[:, None]).sum(axis=1)
 
-    chosen = our_steps(True)
+    thresholds = _DEFAULT_GLMNET | (_CONVERGED_GLMNET if all_rivals else {})
+    by_glmnet = {
+        label: rivals.glmnet(XT, F, grids, folds, cores, threshold)
+        for label, threshold in thresholds.items()
+    }
+    ours, chosen = (before + time_ours()[1]) / 2, our_steps(True)
 
     def report(label: str, seconds: float | None, steps: Array | None = None) -> None:
         times = ("", "") if seconds is None else (seconds, seconds / ours)
@@ -51,10 +61,9 @@ def compare(name: str, X: Array, response: Response, cores: int, all_rivals: boo
     report("the floor", floor_seconds(*X.shape, cores))
     report("slicewise", ours)
     report("slicewise without the early stop", None, our_steps(False))
-    thresholds = _DEFAULT_GLMNET | (_CONVERGED_GLMNET if all_rivals else {})
     python_rivals = rivals.python_rivals() if all_rivals else {}
-    for label, threshold in thresholds.items():
-        if (result := rivals.glmnet(XT, F, grids, folds, cores, threshold)) is not None:
+    for label, result in by_glmnet.items():
+        if result is not None:
             report(f"{label}, extrapolated", weights @ result[:, 1] / cores, result[:, 0])
     for label, tune in python_rivals.items():
         with threadpool_limits(1):
