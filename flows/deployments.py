@@ -10,8 +10,10 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from flows.reanalysis import reanalyse, reanalyse_many
+from flows.runtime.environment import environment
 from flows.runtime.signals import heed_signals
 from pipeline.config.catalog import Catalog, Schedule
+from pipeline.config.memory import ONE_HEAP
 
 
 def serve_catalog(catalog: Catalog, limit: int, announce: Callable[[], None]) -> None:
@@ -34,4 +36,5 @@ def serve_catalog(catalog: Catalog, limit: int, announce: Callable[[], None]) ->
     add(reanalyse_many, catalog.file.stem, catalog.document.schedule)
     heed_signals(runner.handle_sigterm)  # cancels the runs in progress, and returns from start
     announce()
-    asyncio.run(runner.start())
+    with environment(ONE_HEAP):  # each firing is a process of its own
+        asyncio.run(runner.start())

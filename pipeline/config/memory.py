@@ -12,6 +12,7 @@ import psutil
 
 _CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _M_ARENA_MAX = -8  # from malloc.h
+ONE_HEAP = {"MALLOC_ARENA_MAX": "1"}  # `share_one_heap` for a process that is yet to start
 
 
 def memory_limit() -> int:

@@ -40,6 +40,7 @@ def _define(operation: Any, instruction: str) -> None:
         return getattr(builder, instruction)(*values, flags=["contract"])
 
 
+# The kernel cache's key does not see these three, so delete the cache after changing them.
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
