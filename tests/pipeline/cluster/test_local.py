@@ -1,5 +1,6 @@
 """The default cluster, with real worker processes."""
 
+import os
 import subprocess
 import sys
 
@@ -52,7 +53,8 @@ def test_workers_on_threads_take_work_from_this_process_alone():
         local = workers.client.cluster
         (worker,) = local.workers.values()
         assert {a[:9] for a in (local.scheduler_address, worker.address)} == {"inproc://"}
-        listening = [c for c in psutil.Process().net_connections() if c.status == "LISTEN"]
+        own = (c for c in psutil.net_connections() if c.pid == os.getpid())
+        listening = [c for c in own if c.status == "LISTEN"]
         assert {connection.laddr.ip for connection in listening} <= {"127.0.0.1"}
         for server in (local.scheduler, worker):
             page = f"http://127.0.0.1:{server.http_server.port}/metrics"
