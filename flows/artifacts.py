@@ -21,21 +21,22 @@ _TABLES = {
 def publish_artifacts(name: str, finished: Finished) -> None:
     key = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-") or "series"
     for kind, (file, description, if_empty) in _TABLES.items():
-        columns = parse_table(finished.results.read(finished.manifest, file), file)
-        table = markdown_table(columns, file) or if_empty
+        table = markdown_table(finished.results.read(finished.manifest, file), file) or if_empty
         create_markdown_artifact(table, key=f"{key}-{kind}", description=description)
     summary = "\n\n".join(as_text(line.strip()) for line in finished.lines() if line.strip())
     create_markdown_artifact(summary, key=f"{key}-summary", description="The run's summary")
 
 
-def markdown_table(columns: dict[str, list[str]], file: str) -> str:
+def markdown_table(content: bytes, file: str) -> str:
     """Not a table artifact, which leaves it to the page whether a cell is read as markup."""
-    rows = list(zip(*columns.values(), strict=True))
-    if not rows:
+    lines = content.splitlines(keepends=True)
+    if len(lines) < 2:
         return ""
-    header, *body = (" | ".join(map(as_text, row)) for row in [columns, *rows[:_MOST_ROWS]])
+    columns = parse_table(b"".join(lines[: 1 + _MOST_ROWS]), file)
+    rows = zip(*columns.values(), strict=True)
+    header, *body = (" | ".join(map(as_text, row)) for row in [columns, *rows])
     table = "\n".join(f"| {row} |" for row in [header, " | ".join(["---"] * len(columns)), *body])
-    more = len(rows) - _MOST_ROWS
+    more = len(lines) - 1 - _MOST_ROWS
     return table + (f"\n\nand {more:,} more in {file}" if more > 0 else "")
 
 

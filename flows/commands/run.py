@@ -239,6 +239,7 @@ def run(
     The same command resumes an interrupted run, and reuses a finished one if nothing has changed.
     """
     from flows.runtime.connection import connected, starting_prefect
+    from flows.runtime.libraries import loading_libraries
     from pipeline.config.analysis import Analysis
     from pipeline.config.catalog import resolve
 
@@ -252,14 +253,16 @@ def run(
     }
     entry = resolve(source, catalog, overrides)
     with starting_prefect() as own_server:
-        from pipeline.runs.run import Run
+        with loading_libraries():
+            from pipeline.runs.run import Run
 
         prepared = Run(entry)
         # A throwaway server shows nobody anything, so bad input and reuse need not wait for it.
         if own_server and not prepared.has_work():
             finished = prepared.execute()
         else:
-            from flows.reanalysis import run_as_flow
+            with loading_libraries():
+                from flows.reanalysis import run_as_flow
 
             with connected(own_server):
                 finished = run_as_flow(prepared)

@@ -8,6 +8,8 @@ import sys
 import threading
 import traceback
 
+from flows.runtime.libraries import loading_libraries
+
 
 def main(listener: int, scratch: str) -> None:
     """``scratch`` is the folder of a throwaway database, and empty for one that is kept."""
@@ -23,17 +25,18 @@ def _exit_with_parent(scratch: str) -> None:
 
 
 async def _serve(listener: socket.socket, throwaway: bool) -> None:
-    import uvicorn
-    from prefect.server.api.server import create_app
-    from prefect.settings import get_current_settings
+    with loading_libraries():
+        import uvicorn
+        from prefect.server.api.server import create_app
+        from prefect.settings import get_current_settings
 
-    from flows.runtime.origins import OwnOriginOnly
+        from flows.runtime.origins import OwnOriginOnly
 
-    if throwaway:
-        await _create_tables()
-    api = get_current_settings().server.api
-    origins = [origin.strip() for origin in api.cors_allowed_origins.split(",")]
-    app = OwnOriginOnly(create_app(ephemeral=throwaway), origins, bool(api.auth_string))
+        if throwaway:
+            await _create_tables()
+        api = get_current_settings().server.api
+        origins = [origin.strip() for origin in api.cors_allowed_origins.split(",")]
+        app = OwnOriginOnly(create_app(ephemeral=throwaway), origins, bool(api.auth_string))
     config = uvicorn.Config(app, log_level="warning", lifespan="on")
     await uvicorn.Server(config).serve([listener])
 

@@ -1,6 +1,7 @@
 """All that an analysis found."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from pipeline.analysis.confounding import Confounder
 from pipeline.analysis.differences import ProbeDifferences
@@ -36,12 +37,12 @@ class Outcome:
     quality: Quality
     distributions: Distributions
 
-    @property
+    @cached_property
     def probes(self) -> list[str]:
         """The name of each column of X."""
         return [self.cohort.series.probes[j] for j in self.model.preprocessor.kept]
 
-    @property
+    @cached_property
     def symbols(self) -> list[str]:
         return [self.cohort.series.symbols[j] for j in self.model.preprocessor.kept]
 

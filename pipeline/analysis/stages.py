@@ -13,7 +13,7 @@ from pipeline.analysis.outcome import Outcome
 from pipeline.analysis.quality import assess
 from pipeline.analysis.signature.baselines import fit_sparse_sir
 from pipeline.analysis.signature.evaluation import Evaluation, authors_protocol, evaluate
-from pipeline.analysis.signature.folds import plan_folds
+from pipeline.analysis.signature.folds import Fold, plan_folds
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.signature.genes import describe_genes
 from pipeline.analysis.signature.model import Model
@@ -30,6 +30,7 @@ from sdr.core.settings import Settings
 from sdr.differences.common.residuals import without_covariates
 from sdr.differences.stages import AllDifferences, find_differences
 from sdr.evidence.permutation import PermutationTest, permutation_tests
+from sdr.evidence.refits import is_large
 from sdr.evidence.stability import selection_stability
 from sdr.results import Fit
 
@@ -79,7 +80,7 @@ def analyse(
         on_differences(by_probe, names)
         return by_probe
 
-    def evaluate_folds() -> Evaluation | None:
+    def evaluate_on(folds: list[Fold]) -> Evaluation | None:
         if not folds:
             return None
         return run_stage("evaluation", lambda: evaluate(cohort, folds, map_blocks, cores))
@@ -88,7 +89,9 @@ def analyse(
     if not overlap:
         differences()
     # With batches, the real fit decides which recipe the folds repeat.
-    evaluation = start(evaluate_folds) if response.batches is None else evaluate_folds
+    early_evaluation = None
+    if overlap and response.batches is None:
+        early_evaluation = start(partial(evaluate_on, folds))
 
     imputed = run_stage("preprocess", lambda: preprocessor.fit_standardisation(cohort.covariates))
     quality = assess(preprocessor.training, imputed)
@@ -126,6 +129,11 @@ def analyse(
             "stability",
             lambda: selection_stability(X, response, repeated, resamples, map_blocks, cores),
         )
+    # The folds keep the workers busy during the last steps here, unless they need this process
+    # and its memory to be split.
+    are_whole = cores > 1 and not is_large(X.shape, settings)
+    start_folds: Starter = in_background if are_whole else start
+    evaluation = early_evaluation or start_folds(partial(evaluate_on, folds))
     found = differences().tests
     genes = run_stage(
         "genes", lambda: describe_genes(log_values, X, response, found, listed, stability)

@@ -50,9 +50,9 @@ class FoldLassos:
             if self._all_features is None:
                 return squares
             bounds = self._gradient_bounds(self._lassos.residuals[problems], self._all_features)
-            in_doubt = bounds > self._width * lambdas[:, -1:]
-            in_doubt[:, self._copied] = False
-            if not in_doubt.any():
+            not_copied = bounds.copy()
+            not_copied[:, self._copied] = 0.0
+            if (not_copied.max(axis=1) <= self._width * lambdas[:, -1]).all():
                 return squares
             active = self._copied[self._lassos.active_features()]
             bounds[:, active] = bounds[:, kept] = -np.inf
@@ -69,10 +69,12 @@ class FoldLassos:
         n_samples = len(self._training)
         spread_out = np.zeros((len(residuals), n_samples))
         spread_out[:, self._training] = self._scale * residuals[:, : self._n_training]
-        gradients = np.empty((len(residuals), len(self._XT)), dtype=np.float32)
-        Factor(spread_out, on_left=True).times(all_features, gradients)
+        left = Factor(spread_out, on_left=True)
+        gradients = np.empty((left.n_padded, all_features.n_padded), dtype=np.float32)
+        left.times(all_features, gradients)
         lengths = n_samples**0.5 * np.linalg.norm(spread_out, axis=1, keepdims=True)
-        return np.abs(gradients) + rounding_bound(n_samples) * lengths
+        margins = (rounding_bound(n_samples) * lengths).astype(np.float32)
+        return np.abs(gradients[: len(residuals), : len(self._XT)]) + margins
 
     def _split(self, rows: Array) -> tuple[Array, Array]:
         from sdr.solvers.kernels.folds import split_centred

@@ -38,12 +38,17 @@ class GroupLasso:
         )
         self._F = F - (F @ self._sample_weights)[:, None]
         self.B = np.zeros((len(F), len(XT)))  # (n_responses, n_features)
-        self.residuals = self._F
-        self._gradient = (self.residuals * self._sample_weights) @ XT.T
+        self._active = np.zeros(0, dtype=np.int64)  # the features whose B_j is not zero
+        self._set_residuals(self._F)
+
+    def _set_residuals(self, residuals: Array) -> None:
+        self.residuals = residuals
+        self._gradient = (residuals * self._sample_weights) @ self._XT.T
+        self._gradient_lengths = np.sqrt(np.einsum("ij,ij->j", self._gradient, self._gradient))
 
     def largest_lambda(self) -> float:
         """Before any solve: the smallest lambda that gives zero."""
-        return float((np.linalg.norm(self._gradient, axis=0) / self._penalty_weights).max())
+        return float((self._gradient_lengths / self._penalty_weights).max())
 
     def solve(self, lam: float, tolerance: float = _EXACT) -> Array:
         """(n_responses, n_features) coefficients at ``lam``, by descent on working sets.
@@ -56,8 +61,7 @@ class GroupLasso:
         penalties = lam * self._penalty_weights
         max_violation = tolerance * penalties.min()
         for _ in range(_MAX_ROUNDS):
-            active = np.flatnonzero(self.B.any(axis=0))
-            excess = np.linalg.norm(self._gradient, axis=0) - penalties
+            active, excess = self._active, self._gradient_lengths - penalties
             unit_rows = self.B[:, active] / np.linalg.norm(self.B[:, active], axis=0)
             mismatch = np.linalg.norm(
                 self._gradient[:, active] - penalties[active] * unit_rows, axis=0
@@ -73,9 +77,8 @@ class GroupLasso:
             gradient = np.ascontiguousarray(self._gradient[:, working])
             gram = (rows * self._sample_weights) @ rows.T
             descend(gram, gradient, B, penalties[working], 0.2 * max_violation, 2000)
-            self.B[:, working] = B
-            self.residuals = self._F - B @ rows
-            self._gradient = (self.residuals * self._sample_weights) @ self._XT.T
+            self.B[:, working], self._active = B, working[B.any(axis=0)]
+            self._set_residuals(self._F - B @ rows)
         raise ArithmeticError("A group lasso did not meet its optimality conditions.")
 
 

@@ -17,7 +17,7 @@ from sdr.core.products import Factor, rounded_rows, rounding_bound
 from sdr.solvers.kernels.state import LassoData, LassoState
 
 _WORKING_SIZE = 256  # a working set holds at most this many features, plus n_samples / 2
-_FIRST_WORKING_SIZE = 64  # for a single lambda, where most solutions have a few features
+_FIRST_WORKING_SIZE = 64  # or n_samples, if more: at a single lambda most solutions are small
 _KEPT_FACTORS = 2_500_000  # entries of the problems' Cholesky factors that last between steps
 _ROWS_PER_PRODUCT = 32
 _ROUNDS_TOGETHER = 2  # attempts at a run of lambdas, before they are solved one by one
@@ -71,10 +71,11 @@ class Lassos:
 
         penalties = lambdas * self._n_samples
         optimal = np.empty(len(problems), dtype=bool)
+        first_size = min(max(_FIRST_WORKING_SIZE, self._n_samples), self._working_size)
         # Most solutions are zero or nearly so, and the gradients at zero can prove them optimal.
         for part, at_zero in self._gradients(problems):
             batch, penalty = problems[part], penalties[part]
-            non_zero = ~self._check_gradients(batch, penalty, at_zero, _FIRST_WORKING_SIZE)
+            non_zero = ~self._check_gradients(batch, penalty, at_zero, first_size)
             self._solve_working_sets(batch[non_zero], penalty[non_zero, None])
             bounds = self._bounds(batch, penalty)
             proven = check_near_zero(self._data, self._state, batch, bounds, at_zero)

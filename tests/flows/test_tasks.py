@@ -14,6 +14,7 @@ from flows import tasks
 from flows.artifacts import markdown_table
 from flows.runtime.connection import prefect_runtime
 from pipeline.base.errors import InputError
+from pipeline.base.tsv import guard
 from sdr.core.blocks import in_background
 
 MARKUP = ["<script>", "=1+1", "[a](b)", "![a](b)", "a|b", "**a**", "_a_", "`a`", "&lt;", "~~a~~"]
@@ -24,11 +25,21 @@ def test_any_text_stays_text_in_an_artifact(text):
     page = (
         MarkdownIt()
         .enable(["table", "strikethrough"])
-        .render(markdown_table({"probe": [text]}, "genes.tsv"))
+        .render(markdown_table(f"probe\n{guard(text)}\n".encode(), "genes.tsv"))
     )
     cell = page.split("<td>")[1].split("</td>")[0]
     assert "<" not in cell
     assert html.unescape(cell) == text
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "ending"), [(0, ""), (500, "| 499 |"), (502, "2 more in g.tsv")]
+)
+def test_an_artifact_shows_the_first_rows_and_counts_the_rest(n_rows, ending):
+    content = "".join(f"{line}\n" for line in ["probe", *range(n_rows)])
+    table = markdown_table(content.encode(), "g.tsv")
+    assert table.endswith(ending) and bool(table) == bool(n_rows)
+    assert "| 500 |" not in table
 
 
 @pytest.mark.slow

@@ -41,6 +41,9 @@ def find_gaps(log_values: Array, response: Response, max_missing: float) -> Gaps
     labels get no such protection, so the permutation test errs on the safe side.
     """
     missing, slices = np.isnan(log_values), effect_slices(response)
+    if not missing.any():
+        n_probes = missing.shape[1]
+        return Gaps(np.zeros(n_probes), np.zeros(n_probes, bool), np.zeros(n_probes, bool))
     sizes = np.bincount(slices)
     counts = np.array([missing[slices == h].sum(axis=0) for h in range(len(sizes))])
     totals = counts.sum(axis=0)
@@ -53,7 +56,6 @@ def find_gaps(log_values: Array, response: Response, max_missing: float) -> Gaps
     gathered = (counts / sizes[:, None] > max_missing) & (p_values <= _LEVEL)
     share, has_gaps = totals / len(slices), totals > 0
     follow_response = np.zeros(len(totals), dtype=bool)
-    if has_gaps.any():
-        fdr = stats.false_discovery_control(p_values.min(axis=0)[has_gaps])
-        follow_response[has_gaps] = fdr <= _FDR
+    fdr = stats.false_discovery_control(p_values.min(axis=0)[has_gaps])
+    follow_response[has_gaps] = fdr <= _FDR
     return Gaps(share, (share > max_missing) | gathered.any(axis=0), follow_response)

@@ -19,6 +19,7 @@ from sdr.core.response import Response
 # almost no shrinkage, a factor of three apart.
 _PATH = np.geomspace(100, 1e-3, 11)
 _FOLDS = 5
+_MOST_FOR_NEWTON = 200  # coefficients, up to which Newton's method is the faster
 _SMALLEST_PROBABILITY = 1e-5
 
 
@@ -69,7 +70,9 @@ def sample_axes(X: Array) -> Array:
 def _path(coordinates: Array, response: Response) -> Iterator[LogisticRegression | Ridge]:
     """The fit at each penalty. A logistic fit starts from the one before, and overwrites it."""
     squared_length = float((coordinates**2).sum(axis=1).mean()) or 1.0
-    logistic = LogisticRegression(tol=1e-5, max_iter=1000, warm_start=True)
+    is_small = coordinates.shape[1] <= _MOST_FOR_NEWTON and len(np.unique(response.values)) == 2
+    solver = "newton-cholesky" if is_small else "lbfgs"
+    logistic = LogisticRegression(solver=solver, tol=1e-5, max_iter=1000, warm_start=True)
     for penalty in squared_length * _PATH:
         if response.continuous:
             yield Ridge(alpha=penalty).fit(coordinates, response.values)

@@ -1,0 +1,16 @@
+"""Loading the large libraries, which is most of what a small run waits for."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    """Imports make a million objects that all stay, so the garbage collector need not see them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
