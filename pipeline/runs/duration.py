@@ -16,7 +16,8 @@ from sdr.evidence.permutation import MEAN_SHUFFLES, batch_ends
 from sdr.evidence.refits import n_split
 from sdr.evidence.stability import SHARE
 
-START_AND_REPORT = Cost(fixed=8e11, per_cell=4e4)  # loading libraries, and writing the results
+# Loading libraries, reading and checking the series, and writing the results.
+START_AND_REPORT = Cost(fixed=8e11, per_cell=2e5)
 # Preprocessing and the default baselines.
 _AROUND_A_FIT = Cost(fixed=2.5e10, per_cell=3e4, gram_products=30)
 _MEAN_DIRECTION = Cost(fixed=3e9, per_cell=4e3, gram_products=4)

@@ -85,6 +85,8 @@ def _select(
         to_redo = chosen[~is_final[chosen]]
         if not to_redo.size:
             return fits.indices[chosen]
+        if len(is_final) <= max_columns:  # each would have its turn, and together they cost less
+            to_redo = np.flatnonzero(~is_final)
         reestimated = _reestimate(fits.data.XT, pool, fits.indices[to_redo], response, settings)
         # Replace those rows: append the new ones, and index them in place of the old.
         order = np.arange(len(is_final))

@@ -71,7 +71,8 @@ def _path(coordinates: Array, response: Response) -> Iterator[LogisticRegression
     """The fit at each penalty. A logistic fit starts from the one before, and overwrites it."""
     squared_length = float((coordinates**2).sum(axis=1).mean()) or 1.0
     is_small = coordinates.shape[1] <= _MOST_FOR_NEWTON and len(np.unique(response.values)) == 2
-    solver = "newton-cholesky" if is_small else "lbfgs"
+    # Newton's line search warns if it starts at the solution, as it may when nothing varies.
+    solver = "newton-cholesky" if is_small and coordinates.any() else "lbfgs"
     logistic = LogisticRegression(solver=solver, tol=1e-5, max_iter=1000, warm_start=True)
     for penalty in squared_length * _PATH:
         if response.continuous:

@@ -221,24 +221,29 @@ def median_deviations(
     n_samples, n_classes = ordered.shape[1], classes.max() + 1
     by_class, counts = np.empty((n_classes, n_samples)), np.empty(n_classes, dtype=np.int64)
     medians, scales = np.empty(n_classes), np.empty(n_classes)
-    replicates = np.empty(out.shape[1])
+    replicates, by_sample = np.empty(out.shape[1]), np.empty(n_samples)
     for j in range(len(ordered)):
-        values, owners, row, n_observed = ordered[j], samples[j], out[j], 0
+        values, owners, row = ordered[j], samples[j], out[j]
         counts[:] = 0
-        while n_observed < n_samples and not np.isnan(values[n_observed]):
-            h = classes[owners[n_observed]]
-            by_class[h, counts[h]] = values[n_observed]
-            counts[h] += 1
-            n_observed += 1
-        for h in range(n_classes):
-            m = counts[h]
-            medians[h] = (by_class[h, (m - 1) // 2] + by_class[h, m // 2]) / 2 if m > 2 else np.nan
-            scales[h] = np.sqrt(m / (m - np.pi / 2))
+        for k in range(n_samples):  # unsigned indices need no check for a negative one
+            owner = np.uint64(owners[k])
+            h, by_sample[owner] = np.uint64(classes[owner]), values[k]
+            by_class[h, np.uint64(counts[h])] = values[k]
+            counts[h] += not np.isnan(values[k])
+        for c in range(n_classes):
+            m = counts[c]
+            medians[c] = (by_class[c, (m - 1) // 2] + by_class[c, m // 2]) / 2 if m > 2 else np.nan
+            scales[c] = np.sqrt(m / (m - np.pi / 2))
+        if len(row) == n_samples:  # no replicates
+            for i in range(n_samples):
+                h = np.uint64(classes[i])
+                row[np.uint64(units[i])] = abs(by_sample[i] - medians[h]) * scales[h]
+            continue
         row[:] = 0.0
         replicates[:] = 0.0
-        for k in range(n_observed):
-            h, unit = classes[owners[k]], units[owners[k]]
-            row[unit] += abs(values[k] - medians[h]) * scales[h]
-            replicates[unit] += 1.0
+        for i in range(n_samples):
+            if not np.isnan(by_sample[i]):
+                row[units[i]] += abs(by_sample[i] - medians[classes[i]]) * scales[classes[i]]
+                replicates[units[i]] += 1.0
         for unit in range(len(row)):
             row[unit] /= replicates[unit]  # NaN for a unit without a value
