@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 @contextmanager
 def loading_libraries() -> Iterator[None]:
-    """Imports make a million objects that all stay, so the garbage collector need not see them."""
+    """Imports make many objects that all stay, so the garbage collector need not look at them."""
+    gc.collect()  # what is garbage now would otherwise be kept for good
     gc.disable()
     try:
         yield
