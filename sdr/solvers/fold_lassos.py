@@ -39,7 +39,7 @@ class FoldLassos:
             self._copied = _largest(self._gradient_bounds(F, all_features))
             XT = XT[self._copied]
         XT, held_out_XT = self._split(XT)
-        self._lassos = Lassos(XT, F, (held_out_XT, held_out_F))
+        self._lassos = Lassos(XT, F, (held_out_XT, held_out_F), most_features=len(self._XT))
 
     def advance(self, problems: Array, lambdas: Array) -> Array:
         """As ``Lassos.advance``: the held-out sums of squares at each of ``lambdas``."""

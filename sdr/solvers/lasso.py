@@ -35,9 +35,16 @@ class Lassos:
     XT : (n_features, n_samples) the features
     F : (n_problems, n_samples) the responses
     held_out : ``XT`` and ``F`` for further samples, on which ``advance`` reports the error
+    most_features : how many there may be after ``replace_features``, if more than now
     """
 
-    def __init__(self, XT: Array, F: Array, held_out: tuple[Array, Array] | None = None) -> None:
+    def __init__(
+        self,
+        XT: Array,
+        F: Array,
+        held_out: tuple[Array, Array] | None = None,
+        most_features: int = 0,
+    ) -> None:
         (n_features, n_samples), n_problems = XT.shape, len(F)
         centred = np.ascontiguousarray(F - F.mean(axis=1, keepdims=True))
         held_out_XT, held_out_F = held_out or (np.empty((n_features, 0)), np.empty((n_problems, 0)))
@@ -53,7 +60,7 @@ class Lassos:
         self._features = Factor(XT, on_left=False)
         self._n_samples = n_samples
         self._working_size = _WORKING_SIZE + n_samples // 2
-        capacity = min(n_samples + 1, n_features)  # of an active set
+        capacity = min(n_samples + 1, max(n_features, most_features))  # of an active set
         factor_size = min((capacity + 4) ** 2, _KEPT_FACTORS // max(n_problems, 1))
         self._state = LassoState(
             n_active=np.zeros(n_problems, dtype=np.int64),

@@ -150,6 +150,21 @@ def test_held_out_errors_along_a_path_agree_with_scikit_learn(monkeypatch, copie
     np.testing.assert_allclose(np.concatenate(errors), expected, rtol=1e-6)
 
 
+def test_a_path_may_use_more_features_than_its_first_copy_held(monkeypatch):
+    rng = np.random.default_rng(0)
+    XT, F = standardize(rng.standard_normal((60, 200))).XT, rng.standard_normal((2, 60))
+    folds, problems = np.arange(60) % 5, np.arange(2)
+    lambdas = np.outer(largest_lambdas(XT, F), lambda_grid(60, 200)[:80])
+
+    def errors():
+        path = fold_lassos.fold_lassos(XT, F, folds)[0]
+        return np.hstack([path.advance(problems, step) for step in np.hsplit(lambdas, 80)])
+
+    from_all_features = errors()
+    monkeypatch.setattr(fold_lassos, "_COPIED_AT_ONCE", 5)
+    np.testing.assert_allclose(errors(), from_all_features, rtol=1e-6)
+
+
 def test_the_early_stop_seldom_changes_the_choice():
     rng = np.random.default_rng(7)
     XT = problem(7, 80, 600)[0]
