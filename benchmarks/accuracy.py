@@ -11,18 +11,18 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.cohorts import BINARY, FOLDER, REPORTING, as_cohort, real_cohort
+from benchmarks.simulated.planting import plant
 from pipeline.analysis.signature.evaluation import Evaluation, evaluate
 from pipeline.analysis.signature.folds import plan_folds
 from pipeline.analysis.stages import analyse
 from pipeline.checks.mend import checked_cohort
 from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr.core.arrays import Array
 from sdr.core.blocks import serial_map
 from sdr.evidence.stability import stand_ins
-from sdr.simulation.planting import plant
 
 Figures = dict[str, float]
 SCORES = (("error", "Error, %", 100), ("auc", "AUC", 1), ("log_loss", "Log loss", 1))

@@ -7,9 +7,9 @@ import numpy as np
 
 from pipeline.config.design import Design
 from pipeline.config.source import Source
-from pipeline.data.cohort import Cohort
-from pipeline.data.selection import select_cohort
 from pipeline.data.series import Series
+from pipeline.design.choose import select_cohort
+from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr.core.arrays import Array

@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.cohorts import as_cohort
 from benchmarks.differences import FDR, each_draw, largest_class, percent, run_part, some_probes
+from benchmarks.simulated.differences import random_classes, with_batch
 from benchmarks.timing import header, row
 from pipeline.analysis.outcome import Outcome
 from pipeline.analysis.stages import analyse, cohort_differences, fit_log_values
@@ -19,12 +20,11 @@ from pipeline.checks.mend import checked_cohort
 from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
 from pipeline.config.source import Source
-from pipeline.data.cohort import Cohort
-from pipeline.data.selection import select_cohort
 from pipeline.data.series import Series
+from pipeline.design.choose import select_cohort
+from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array
-from sdr.simulation.differences import random_classes, with_batch
 
 COHORTS = ("gordon", "chowdary", "singh")
 FINDINGS = ("Signature", "Level", "Spread", "Pairs", "Beyond the mean")

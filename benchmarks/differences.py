@@ -15,11 +15,17 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 from benchmarks.cohorts import BINARY, FOLDER, real_cohort
+from benchmarks.simulated.differences import (
+    plant_differences,
+    random_classes,
+    with_shifts,
+    with_spreads,
+)
 from benchmarks.timing import header, row
 from pipeline.config.design import Design
 from pipeline.config.source import Source
-from pipeline.data.cohort import Cohort
-from pipeline.data.selection import select_cohort
+from pipeline.design.choose import select_cohort
+from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import Differences
@@ -30,7 +36,6 @@ from sdr.core.settings import DifferenceSettings
 from sdr.differences.common.comparison import Comparison
 from sdr.differences.genes.level import compare_levels
 from sdr.differences.stages import find_differences
-from sdr.simulation.differences import plant_differences, random_classes, with_shifts, with_spreads
 
 FDR = 0.05
 NULL_DESIGNS = [(n, share) for n in (20, 40, 60, 100, 150) for share in (0.5, 0.2)]

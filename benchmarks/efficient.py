@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from sdr import EfficientSDR
 from sdr.efficient import search
-from sdr.simulation.models import Simulation, simulate
+from sdr.simulation import Simulation, simulate
 
 
 def timed_fit(sample: Simulation) -> tuple[float, EfficientSDR]:

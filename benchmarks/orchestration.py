@@ -20,7 +20,7 @@ from pipeline.cache.layout import WorkCache
 from pipeline.cluster.start import dask_map
 from pipeline.config.catalog import resolve
 from pipeline.config.cluster import Cluster
-from pipeline.data.selection import select_cohort
+from pipeline.design.choose import select_cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array, Arrays
 

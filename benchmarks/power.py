@@ -18,9 +18,9 @@ import numpy as np
 from benchmarks.cohorts import FOLDER
 from benchmarks.differences import largest_class
 from benchmarks.runs import environment_of
+from benchmarks.simulated.planting import plant
 from benchmarks.timing import header, row
 from sdr.core.standardize import standardize
-from sdr.simulation.planting import plant
 
 N_SAMPLES, N_PROBES = 80, 500
 _SIGNALS = (

@@ -28,7 +28,7 @@ from pipeline.cache.keys import content_key
 from pipeline.cache.matrices import write_matrix
 from pipeline.cluster.fanout import IN_THE_GAPS
 from pipeline.config.analysis import Analysis
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from sdr.columns import screening
 from sdr.core.arrays import Array, Arrays
 from sdr.differences.pairs import tiles

@@ -23,8 +23,8 @@ from benchmarks.cohorts import FOLDER, real_cohort
 from benchmarks.timing import header, row
 from pipeline.analysis.stages import analyse
 from pipeline.config.analysis import Analysis
-from pipeline.data.cohort import Cohort
-from pipeline.data.selection import take
+from pipeline.design.cohort import Cohort
+from pipeline.design.filters import take
 from pipeline.replication.comparison import compare_studies
 from pipeline.replication.first_study import FirstStudy
 from pipeline.results.replications import KINDS, METRICS, counts_of

@@ -18,7 +18,7 @@ from benchmarks.tuning import compare
 from pipeline.analysis.signature.evaluation import evaluate
 from pipeline.analysis.signature.folds import plan_folds, run_folds
 from pipeline.config.analysis import Analysis
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from pipeline.preprocessing.preprocessor import Preprocessor
 from pipeline.runs.duration import Size, stage_seconds
 from sdr import recipe

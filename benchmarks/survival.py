@@ -24,6 +24,13 @@ from benchmarks.differences import (
     percent,
     some_probes,
 )
+from benchmarks.simulated.differences import (
+    plant_differences,
+    random_classes,
+    with_shifts,
+    with_spreads,
+)
+from benchmarks.simulated.survival import simulate_follow_up
 from benchmarks.timing import header, row
 from pipeline.analysis.signature.evaluation import evaluate
 from pipeline.analysis.signature.folds import plan_folds
@@ -31,17 +38,15 @@ from pipeline.analysis.stages import cohort_differences, fit_log_values
 from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
 from pipeline.config.source import Source
-from pipeline.data.cohort import Cohort
-from pipeline.data.selection import select_cohort
 from pipeline.data.series import Series
+from pipeline.design.choose import select_cohort
+from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array
 from sdr.core.blocks import serial_map
 from sdr.core.response import FollowUp
 from sdr.differences.stages import AllDifferences
 from sdr.evidence.metrics import survival_metrics
-from sdr.simulation.differences import plant_differences, random_classes, with_shifts, with_spreads
-from sdr.simulation.survival import simulate_follow_up
 from sdr.survival.score_tests import fit_features
 
 COHORTS = ("dlbcl_chop", "dlbcl_rchop", "breast_scanb")

@@ -15,7 +15,7 @@ from benchmarks.timing import header, row
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.signature.verdict import Verdict, decide
 from pipeline.config.analysis import Analysis
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
 from sdr.core.arrays import Array

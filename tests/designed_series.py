@@ -6,8 +6,8 @@ from pipeline.analysis.stages import analyse
 from pipeline.checks.mend import checked_cohort
 from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
-from pipeline.data.selection import select_cohort
 from pipeline.data.series import Series
+from pipeline.design.choose import select_cohort
 
 N_PLANTED = 3
 

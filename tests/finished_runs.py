@@ -8,14 +8,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
+from benchmarks.simulated.survival import simulate_follow_up
 from pipeline.analysis.stages import analyse
 from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
-from pipeline.data.selection import select_cohort
 from pipeline.data.series import Series
+from pipeline.design.choose import select_cohort
 from pipeline.results.directory import Results
 from pipeline.runs.outputs import write_outputs
-from sdr.simulation.survival import simulate_follow_up
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
 CASE, CONTROL = "<b>$case^$", "_control & 対照"

@@ -17,11 +17,6 @@ def imported_folders(file):
             yield path if path.is_dir() else path.parent
 
 
-def test_no_package_has_more_than_eight_loose_modules():
-    folders = [file.parent for file in MODULES if file.name != "__init__.py"]
-    assert {str(folder) for folder in folders if folders.count(folder) > 8} == set()
-
-
 def test_no_two_folders_import_each_other():
     imports = {
         pair

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from pipeline.report.common.canvas import COLOURS, GREY
+from pipeline.report.drawing.canvas import COLOURS, GREY
 from sdr.core.arrays import Array
 
 FILE = Path(__file__).parents[1] / "images" / "ways_of_acting.png"

@@ -37,7 +37,7 @@ def inspect(
 ) -> None:
     """Show a series' shape, scale and sample fields, and which fields can be the response."""
     from pipeline.checks.inspection import with_array_warnings
-    from pipeline.data.describe import describe, description_lines
+    from pipeline.design.describe import describe, description_lines
 
     series = with_array_warnings(_load(source, catalog, refresh, source_flags))
     if as_json:

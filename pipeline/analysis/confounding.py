@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pipeline.data.cohort import Cohort
-from pipeline.data.fields.covariates import DATE, TECHNICAL
-from pipeline.data.fields.endpoints import outcome_fields
-from pipeline.data.fields.follow_up import restates
+from pipeline.design.cohort import Cohort
+from pipeline.design.covariates import DATE, TECHNICAL
+from pipeline.design.endpoints import outcome_fields
+from pipeline.design.follow_up import restates
 from sdr.core.arrays import Array
 from sdr.core.response import slice_values
 from sdr.evidence.effects import effect_slices

@@ -13,7 +13,7 @@ from pipeline.analysis.signature.model import Model
 from pipeline.analysis.signature.verdict import Verdict
 from pipeline.checks.distributions import Distributions
 from pipeline.config.analysis import Analysis
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from sdr.core.arrays import Array
 from sdr.evidence.effects import effect_slices
 from sdr.results import Fit

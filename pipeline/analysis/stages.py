@@ -20,8 +20,8 @@ from pipeline.analysis.signature.model import Model
 from pipeline.analysis.signature.verdict import can_be_tested, decide
 from pipeline.checks.distributions import check_distributions
 from pipeline.config.analysis import Analysis
-from pipeline.data.cohort import Cohort
 from pipeline.data.symbols import gene_name
+from pipeline.design.cohort import Cohort
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
 from sdr.core.arrays import Array

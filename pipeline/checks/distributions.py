@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pipeline.checks.hidden_batches import hidden_batch_warnings
 from pipeline.checks.technical import check_arrays, sample_quantiles
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from sdr.core.arrays import Array
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from pipeline.checks.technical import Measure
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from sdr.core.arrays import Array
 from sdr.differences.common.comparison import Comparison, unit_means
 from sdr.differences.common.residuals import residuals

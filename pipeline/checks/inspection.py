@@ -4,15 +4,15 @@ from dataclasses import replace
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import listing
-from pipeline.checks.faults.controls import without_controls
-from pipeline.checks.faults.repeats import find_repeats
+from pipeline.checks.controls import without_controls
 from pipeline.checks.mend import mended
+from pipeline.checks.repeats import find_repeats
 from pipeline.checks.technical import check_arrays, on_log_scale
 from pipeline.config.design import Design
-from pipeline.data.describe import usable_responses
-from pipeline.data.selection import select_cohort
+from pipeline.data.counts import are_counts
 from pipeline.data.series import Series
-from pipeline.data.values.counts import are_counts
+from pipeline.design.choose import select_cohort
+from pipeline.design.describe import usable_responses
 
 _MOST_PROBES, _MOST_FIELDS = 5000, 20
 

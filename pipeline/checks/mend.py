@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.base.errors import InputError
-from pipeline.checks.faults.controls import without_controls
-from pipeline.checks.faults.dye_swaps import with_signs_restored
-from pipeline.checks.faults.mixed_scales import on_one_scale
-from pipeline.checks.faults.repeats import find_repeats
+from pipeline.checks.controls import without_controls
+from pipeline.checks.dye_swaps import with_signs_restored
+from pipeline.checks.mixed_scales import on_one_scale
+from pipeline.checks.repeats import find_repeats
 from pipeline.config.design import Design
-from pipeline.data.cohort import Cohort
-from pipeline.data.selection import select_cohort, take
+from pipeline.data.counts import are_counts
 from pipeline.data.series import Series
-from pipeline.data.values.counts import are_counts
+from pipeline.design.choose import select_cohort
+from pipeline.design.cohort import Cohort
+from pipeline.design.filters import take
 from sdr.core.response import group_codes
 
 

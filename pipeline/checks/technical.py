@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from pipeline.base.labels import listing
-from pipeline.data.cohort import Cohort
+from pipeline.data.scale import generalised_log, is_linear, noise_level
 from pipeline.data.series import Series
-from pipeline.data.values.scale import generalised_log, is_linear, noise_level
+from pipeline.design.cohort import Cohort
 from sdr.core.arrays import Array
 from sdr.differences.common.comparison import Comparison, unit_means
 from sdr.differences.common.residuals import residuals, without_covariates

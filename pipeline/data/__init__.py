@@ -1,1 +1,1 @@
-"""A series and a cohort in memory, and the Zarr store of a series."""
+"""A series in memory, what kind of numbers it holds, and its Zarr store."""

@@ -12,9 +12,9 @@ from pipeline.prediction import shift
 from pipeline.prediction.covariates import adjust_new
 from pipeline.prediction.labels import Labelled
 from pipeline.prediction.matching import match_probes
-from pipeline.results.files.model_file import SavedModel
-from pipeline.results.files.summary import held_out_summary
-from pipeline.results.files.tables import numbered
+from pipeline.results.signature.model_file import SavedModel
+from pipeline.results.signature.tables import numbered
+from pipeline.results.summary import held_out_summary
 from sdr.core.arrays import Array
 from sdr.core.response import FollowUp, Response
 from sdr.evidence.metrics import (

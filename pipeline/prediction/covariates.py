@@ -3,12 +3,12 @@
 import numpy as np
 
 from pipeline.base.labels import counted
-from pipeline.data import selection
-from pipeline.data.fields.covariates import UNKNOWN, Covariate, read_covariate
 from pipeline.data.series import Series
+from pipeline.design.covariates import UNKNOWN, Covariate, read_covariate
+from pipeline.design.lookup import extract, match_field
 from pipeline.prediction.shift import FEWEST_TO_COMPARE
 from pipeline.preprocessing.adjustment import Field
-from pipeline.results.files.model_file import SavedModel
+from pipeline.results.signature.model_file import SavedModel
 from sdr.core.arrays import Array
 
 
@@ -31,7 +31,7 @@ def adjust_new(model: SavedModel, values: Array, series: Series) -> tuple[Array,
                 )
             continue
         unseen = ~np.isin(covariate.values, field.categories)
-        if selection.match_field(series, field.name) is None:
+        if match_field(series, field.name) is None:
             unseen[:] = True  # the whole series is one new batch
         centred = np.zeros_like(unseen)
         for name in np.unique(covariate.values[unseen]):
@@ -56,8 +56,8 @@ def adjust_new(model: SavedModel, values: Array, series: Series) -> tuple[Array,
 
 
 def _read(field: Field, series: Series) -> Covariate:
-    if name := selection.match_field(series, field.name):
-        texts = selection.extract(series, name, None, np.arange(len(series.samples)))
+    if name := match_field(series, field.name):
+        texts = extract(series, name, None, np.arange(len(series.samples)))
         return read_covariate(field.name, texts, field.kind)
     absent = np.full(len(series.samples), UNKNOWN if field.categories else np.nan)
     return Covariate(field.name, field.kind, absent)

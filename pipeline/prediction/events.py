@@ -3,10 +3,10 @@
 import numpy as np
 
 from pipeline.base import labels
-from pipeline.data import selection
-from pipeline.data.fields.endpoints import of_one_endpoint
-from pipeline.data.fields.follow_up import Endpoint, read_endpoint, split_event
 from pipeline.data.series import Series
+from pipeline.design.endpoints import of_one_endpoint
+from pipeline.design.follow_up import Endpoint, read_endpoint, split_event
+from pipeline.design.lookup import extract, find_field, match_field
 from sdr.core.arrays import Array
 
 
@@ -23,7 +23,7 @@ def read_events(
     Without ``given``, the value of --event, the field and its values are those of training.
     """
     name, chosen = split_event(given, list(series.fields)) if given else (trained.field, None)
-    field = selection.find_field(series, name) if given else selection.match_field(series, name)
+    field = find_field(series, name) if given else match_field(series, name)
     timed = np.isfinite(times)
     if field is None or not (given or of_one_endpoint(time_field, field)):
         if timed.any():
@@ -33,7 +33,7 @@ def read_events(
             )
         return np.full(len(times), np.nan)
 
-    texts = labels.blank_missing(selection.extract(series, field, None, np.arange(len(times))))
+    texts = labels.blank_missing(extract(series, field, None, np.arange(len(times))))
     endpoint = read_endpoint(field, texts, chosen) if given else trained
     known = set(map(labels.meaning, (*endpoint.event_values, *endpoint.censored_values)))
     is_known = np.array([labels.meaning(text) in known for text in texts])

@@ -7,9 +7,10 @@ import numpy as np
 from pipeline.base import labels
 from pipeline.base.errors import InputError
 from pipeline.config.design import Design
-from pipeline.data import selection
-from pipeline.data.fields.follow_up import Endpoint
 from pipeline.data.series import Series
+from pipeline.design.filters import passes_filters, take
+from pipeline.design.follow_up import Endpoint
+from pipeline.design.lookup import extract, find_field, match_field
 from pipeline.prediction.events import read_events
 from sdr.core.arrays import Array
 
@@ -35,15 +36,15 @@ def label_samples(
 
     The training filters and groups are not inherited: they often define the training set.
     """
-    rows = np.flatnonzero(selection.passes_filters(series, given))
+    rows = np.flatnonzero(passes_filters(series, given))
     wanted = given.response or trained.response or ""
-    find = selection.find_field if given.response else selection.match_field
+    find = find_field if given.response else match_field
     field = find(series, wanted)
     texts, warnings = [""] * len(rows), []
     if field:
         same = labels.bare_name(wanted) == labels.bare_name(trained.response or "")
         pattern = given.response_pattern or (trained.response_pattern if same else None)
-        texts = selection.extract(series, field, pattern, rows)
+        texts = extract(series, field, pattern, rows)
     present = labels.blank_missing(texts)
 
     if classes:
@@ -60,7 +61,7 @@ def label_samples(
             f"{labels.counted(unread)}. {remedy}"
         )
     groups = _groups(series, given, rows)
-    used, events = selection.take(series, rows, ()), None
+    used, events = take(series, rows, ()), None
     if endpoint:
         events = read_events(used, given.event, endpoint, field or "", values, warnings)
         values = np.where(np.isnan(events), np.nan, values)
@@ -100,7 +101,7 @@ def class_of_choice(choice: str, classes: list[str]) -> tuple[int | None, str]:
 def _groups(series: Series, given: Design, rows: Array) -> Array | None:
     if not (given.group or given.group_pattern):
         return None
-    field = selection.find_field(series, given.group or "title")
-    names = labels.blank_missing(selection.extract(series, field, given.group_pattern, rows))
+    field = find_field(series, given.group or "title")
+    names = labels.blank_missing(extract(series, field, given.group_pattern, rows))
     keys = [labels.meaning(name) or f" {row}" for row, name in enumerate(names)]
     return np.unique(keys, return_inverse=True)[1]

@@ -8,7 +8,7 @@ from pipeline.base.errors import InputError
 from pipeline.base.labels import listing
 from pipeline.data.series import Series
 from pipeline.ingest.files.names import match_names
-from pipeline.results.files.model_file import SavedModel
+from pipeline.results.signature.model_file import SavedModel
 from sdr.core.arrays import Array
 
 

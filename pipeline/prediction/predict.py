@@ -12,15 +12,15 @@ from pipeline.checks.mend import mended
 from pipeline.config.catalog import Entry
 from pipeline.config.design import Design
 from pipeline.config.source import NO_PLATFORM
-from pipeline.data.fields.follow_up import Endpoint
+from pipeline.design.follow_up import Endpoint
 from pipeline.ingest.load import load_series
 from pipeline.prediction.apply import apply_model
 from pipeline.prediction.labels import label_samples
 from pipeline.results.directory import SUMMARY, Results
-from pipeline.results.files.model_file import MODEL, read_model
-from pipeline.results.files.summary import write_summary
 from pipeline.results.record import versions
 from pipeline.results.run_folder import RunFolder
+from pipeline.results.signature.model_file import MODEL, read_model
+from pipeline.results.summary import write_summary
 from pipeline.results.terminal import score_table
 
 FORMAT_VERSION = 1

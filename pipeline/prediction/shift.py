@@ -7,9 +7,9 @@ from scipy.spatial.distance import cdist
 
 from pipeline.analysis.quality import Profile
 from pipeline.base.errors import InputError
-from pipeline.data.values.scale import is_linear, noise_level
+from pipeline.data.scale import is_linear, noise_level
 from pipeline.preprocessing.log_scale import LogScale
-from pipeline.results.files.model_file import SavedModel
+from pipeline.results.signature.model_file import SavedModel
 from sdr.core.arrays import Array
 
 FEWEST_TO_COMPARE = 10  # samples, for a standard deviation

@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from pipeline.data.fields.covariates import Covariate, Kind
+from pipeline.design.covariates import Covariate, Kind
 from sdr.core.arrays import Array, Arrays
 from sdr.differences.common.residuals import least_squares, relative_spreads
 

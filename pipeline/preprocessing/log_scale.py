@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from pipeline.data.values.scale import generalised_log
+from pipeline.data.scale import generalised_log
 from pipeline.preprocessing.counts import Depths
 from pipeline.preprocessing.quantiles import Quantiles
 from sdr.core.arrays import Array, Arrays

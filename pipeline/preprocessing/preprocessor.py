@@ -9,8 +9,8 @@ import numpy as np
 
 from pipeline.base.errors import InputError
 from pipeline.config.analysis import Preprocessing
-from pipeline.data.fields.covariates import Covariate
-from pipeline.data.values.scale import is_linear, noise_level
+from pipeline.data.scale import is_linear, noise_level
+from pipeline.design.covariates import Covariate
 from pipeline.preprocessing.adjustment import Adjustment
 from pipeline.preprocessing.counts import LEAST_COUNT, high_enough
 from pipeline.preprocessing.impute import impute

@@ -10,13 +10,13 @@ from pipeline.analysis.stages import fit_log_values
 from pipeline.base.labels import listing
 from pipeline.base.tsv import Table
 from pipeline.config.analysis import Analysis
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from pipeline.replication.first_study import FirstStudy
 from pipeline.replication.matching import Probes, match_probes
 from pipeline.replication.retests import COLUMNS, Studies, retest_kind
 from pipeline.replication.signature import score_signature
-from pipeline.results.files.summary import describe_response
 from pipeline.results.replications import FINDINGS, KINDS, SCORES
+from pipeline.results.summary import describe_response
 from sdr.core.arrays import Array
 from sdr.differences.common.false_discovery import MOST_SHUFFLES
 from sdr.evidence.permutation import LEVEL

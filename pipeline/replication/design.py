@@ -5,11 +5,13 @@ from pipeline.base.errors import InputError
 from pipeline.base.labels import counted, listing, meaning
 from pipeline.checks.mend import checked_cohort
 from pipeline.config.design import Design
-from pipeline.data import selection
-from pipeline.data.cohort import Cohort
-from pipeline.data.describe import response_choices
-from pipeline.data.selection.responses import choose_classes
 from pipeline.data.series import Series
+from pipeline.design.choose import select_cohort
+from pipeline.design.cohort import Cohort
+from pipeline.design.describe import response_choices
+from pipeline.design.filters import passes_filters
+from pipeline.design.lookup import extract, find_field, match_field
+from pipeline.design.responses import choose_classes
 from pipeline.prediction.labels import class_of_choice
 from pipeline.replication.first_study import FirstStudy
 
@@ -21,12 +23,12 @@ def second_cohort(series: Series, given: Design, first: FirstStudy) -> tuple[Coh
     and covariates describe another study, and are not inherited.
     """
     asked = first.summary["response"]
-    if not given.response and not selection.match_field(series, asked["field"]):
+    if not given.response and not match_field(series, asked["field"]):
         raise InputError(
             f"The series has no field {asked['field']!r}, which was the run's response. Name its "
             f"counterpart with --response FIELD. {response_choices(series)}"
         )
-    field = selection.find_field(series, given.response or asked["field"])
+    field = find_field(series, given.response or asked["field"])
     same_field = labels.bare_name(field) == labels.bare_name(asked["field"])
     inherited = first.design if same_field else {}
     design = given.model_copy(
@@ -37,7 +39,7 @@ def second_cohort(series: Series, given: Design, first: FirstStudy) -> tuple[Coh
         }
     )
     if design.expect_samples or design.expect_classes:  # which count the entry's own classes
-        selection.select_cohort(series, design)
+        select_cohort(series, design)
         design = design.model_copy(update={"expect_samples": None, "expect_classes": {}})
     warnings = _not_inherited(series, given, first)
     if first.classes:
@@ -51,7 +53,7 @@ def second_cohort(series: Series, given: Design, first: FirstStudy) -> tuple[Coh
         )
     else:
         design = design.model_copy(update={"response_kind": "continuous"})
-    return checked_cohort(selection.select_cohort(series, design), design), warnings
+    return checked_cohort(select_cohort(series, design), design), warnings
 
 
 def _event(given: Design, first: FirstStudy, inherited: str | None) -> str | None:
@@ -75,8 +77,8 @@ def _class_choices(
     Only names decide. Neither their order nor the expression values do.
     """
     field, classes = design.response or "", first.classes
-    rows = selection.passes_filters(series, design).nonzero()[0]
-    texts = selection.extract(series, field, design.response_pattern, rows)
+    rows = passes_filters(series, design).nonzero()[0]
+    texts = extract(series, field, design.response_pattern, rows)
     remedy = (
         f"The run's classes are {listing(classes)}, and {field!r} holds {counted(texts, 12)}. Say "
         "which is which with one --class NAME=VALUE for each, where NAME is the run's."
@@ -127,13 +129,13 @@ def _not_inherited(series: Series, given: Design, first: FirstStudy) -> list[str
     """Where the series has a field that the run allowed for, and nothing was said about it."""
     warnings = []
     group = first.summary["response"]["group_field"]
-    if group and not (given.group or given.group_pattern) and selection.match_field(series, group):
+    if group and not (given.group or given.group_pattern) and match_field(series, group):
         warnings.append(
             f"The run grouped its samples by {group!r}. This series has that field too, but its "
             "samples were taken as independent. If some are related, add --group."
         )
     adjusted = (one["field"] for one in first.summary["preprocessing"].get("adjusted_for", ()))
-    if not given.adjust and (shared := [f for f in adjusted if selection.match_field(series, f)]):
+    if not given.adjust and (shared := [f for f in adjusted if match_field(series, f)]):
         warnings.append(
             f"The run adjusted for {listing(shared)}, which this series has too. To ask the same "
             "question of it, add --adjust."

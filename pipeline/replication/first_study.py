@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from pipeline.base.tsv import parse_table
-from pipeline.report.common.findings import number, values_by_probe
+from pipeline.report.drawing.findings import number, values_by_probe
 from pipeline.results.differences.tables import DIFFERENCES, PAIRS, VALUES
-from pipeline.results.files.model_file import MODEL, SavedModel, read_model
 from pipeline.results.run_folder import RunFolder
+from pipeline.results.signature.model_file import MODEL, SavedModel, read_model
 from sdr.core.arrays import Array
 from sdr.core.response import FollowUp, Response
 from sdr.core.settings import DifferenceSettings

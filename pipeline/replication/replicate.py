@@ -18,9 +18,9 @@ from pipeline.report.page import FIGURES
 from pipeline.report.replication.page import draw_replication
 from pipeline.results import replications
 from pipeline.results.directory import SUMMARY, Results
-from pipeline.results.files.summary import write_summary
 from pipeline.results.record import versions
 from pipeline.results.run_folder import RESTORE
+from pipeline.results.summary import write_summary
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from scipy import special, stats
 
 from pipeline.analysis.quality import Profile
 from pipeline.base.tsv import Table
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from pipeline.replication.retests import Studies
-from pipeline.results.files.model_file import SavedModel
+from pipeline.results.signature.model_file import SavedModel
 from sdr.core.arrays import Array
 from sdr.evidence.metrics import Estimate, classification_metrics, survival_metrics
 from sdr.predictor import QDA

@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.metrics import roc_auc_score, roc_curve
 
 from pipeline.base.labels import listing
-from pipeline.report.common import canvas
-from pipeline.report.common.canvas import Picture
-from pipeline.report.common.findings import Findings
+from pipeline.report.drawing import canvas
+from pipeline.report.drawing.canvas import Picture
+from pipeline.report.drawing.findings import Findings
 
 _MOST_BOXES = 300  # that are drawn as lines
 

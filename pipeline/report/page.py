@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.report import diagnostics
-from pipeline.report.common.canvas import styled
-from pipeline.report.common.findings import Findings
-from pipeline.report.common.render import render
 from pipeline.report.differences.coexpression import module_pictures, pair_pictures
 from pipeline.report.differences.files import Differences
 from pipeline.report.differences.level import level_pictures
 from pipeline.report.differences.spread import spread_pictures
+from pipeline.report.drawing.canvas import styled
+from pipeline.report.drawing.findings import Findings
+from pipeline.report.drawing.render import render
 from pipeline.report.signature.gene_pictures import gene_pictures
 from pipeline.report.signature.gene_table import gene_table
 from pipeline.report.signature.separation import further_directions, separation_pictures

@@ -4,13 +4,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pipeline.base.errors import InputError
-from pipeline.report.common.findings import TABLES
 from pipeline.report.differences.files import DIFFERENCE_TABLES
+from pipeline.report.drawing.findings import TABLES
 from pipeline.report.page import PAGE, draw_report
 from pipeline.results.directory import SUMMARY
-from pipeline.results.files.model_file import MODEL
 from pipeline.results.replications import replications_of
 from pipeline.results.run_folder import RESTORE, RunFolder
+from pipeline.results.signature.model_file import MODEL
 
 
 def redraw(run: RunFolder) -> str:

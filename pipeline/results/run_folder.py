@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeline.base.errors import InputError
 from pipeline.results.directory import SUMMARY, Results
-from pipeline.results.files.summary import FORMAT_VERSION
+from pipeline.results.summary import FORMAT_VERSION
 
 _RECORDS = ("latest.json", "manifest.json")  # of the top, and of a run in the history
 _WHICH = "Give the folder that `slicewise run` names under Results"

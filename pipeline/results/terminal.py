@@ -5,7 +5,7 @@ from typing import Any
 
 from pipeline.results.differences.enrichment import enrichment_lines
 from pipeline.results.differences.terminal import difference_lines
-from pipeline.results.files.summary import too_small_for_signature
+from pipeline.results.summary import too_small_for_signature
 
 _VERDICTS = {"signal": "signal", "no_signal": "no signal", "untested": "untested"}
 _WAYS = {"mean": "level", "variance": "spread"}  # as the differences are named above them

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.analysis.signature.folds import plan_folds
 from pipeline.config.analysis import Analysis
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from pipeline.runs.cost import USUAL, Cost, column_seconds, search_seconds
 from sdr.differences.pairs.all_pairs import planned_shuffles
 from sdr.differences.stages import FEWEST_BEYOND_MEAN

@@ -9,10 +9,10 @@ from pipeline.report.page import FIGURES, draw_report
 from pipeline.results.differences.enrichment import write_enrichment
 from pipeline.results.differences.exports import write_difference_exports
 from pipeline.results.differences.tables import write_differences
-from pipeline.results.files.exports import write_exports
-from pipeline.results.files.model_file import MODEL, write_model
-from pipeline.results.files.summary import summarise, write_summary
-from pipeline.results.files.tables import write_tables
+from pipeline.results.signature.exports import write_exports
+from pipeline.results.signature.model_file import MODEL, write_model
+from pipeline.results.signature.tables import write_tables
+from pipeline.results.summary import summarise, write_summary
 
 
 def write_outputs(

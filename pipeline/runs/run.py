@@ -27,9 +27,9 @@ from pipeline.cluster.start import dask_map
 from pipeline.config.analysis import Analysis
 from pipeline.config.catalog import Entry
 from pipeline.config.memory import return_freed_memory
-from pipeline.data.cohort import Cohort
-from pipeline.data.selection import select_cohort
 from pipeline.data.symbols import gene_names
+from pipeline.design.choose import select_cohort
+from pipeline.design.cohort import Cohort
 from pipeline.ingest.gene_sets import GeneSets, load_gene_sets
 from pipeline.results import record
 from pipeline.results.changes import changed_differences

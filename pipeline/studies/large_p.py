@@ -14,7 +14,7 @@ from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.efficient.reselection import reselect
 from sdr.results import Fit
-from sdr.simulation.models import Simulation, frobenius_loss, spectral_loss
+from sdr.simulation import Simulation, frobenius_loss, spectral_loss
 
 SHARING_COLUMNS = ("as-save", "as-ens", "reselected")  # one set of column lassos serves them all
 _COMPARISONS = {"sc-sir": SCSIR, "seas-sir": SEASSIR, "lasso-sir": LassoSIR}

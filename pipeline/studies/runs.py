@@ -10,7 +10,7 @@ from pipeline.studies import large_p, small_p
 from pipeline.studies.design import Cell, Plan
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
-from sdr.simulation.models import Simulation, simulate
+from sdr.simulation import Simulation, simulate
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pipeline.studies.design import Cell
 from sdr.core.response import slice_values
 from sdr.efficient.estimator import EfficientSDR
 from sdr.efficient.moments import Layout, estimate_candidates
-from sdr.simulation.models import Simulation, frobenius_loss
+from sdr.simulation import Simulation, frobenius_loss
 
 _N_SLICES = 5
 _VARIANTS: dict[str, dict] = {

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pipeline.data.cohort import Cohort
 from pipeline.data.series import Series
+from pipeline.design.cohort import Cohort
 from sdr.core.response import Response
 
 

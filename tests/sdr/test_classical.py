@@ -14,7 +14,7 @@ from sdr.columns.pool import Pool
 from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.efficient.moments import Layout, estimate_candidates
-from sdr.simulation.models import simulate, spectral_loss
+from sdr.simulation import simulate, spectral_loss
 
 SLICED = json.loads((Path(__file__).parent / "data" / "sliced.json").read_text())
 POOLS = ["sir", "save", "dr", "tm"]

@@ -6,7 +6,7 @@ import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sdr import SDRClassifier, SparseSDR
-from sdr.simulation.models import simulate, spectral_loss
+from sdr.simulation import simulate, spectral_loss
 
 
 @parametrize_with_checks([SparseSDR(), SDRClassifier(), SDRClassifier(recipe="paper")])

@@ -8,7 +8,7 @@ from scipy.stats import ttest_1samp
 
 from pipeline.analysis.signature.baselines import Split, baseline
 from pipeline.analysis.signature.folds import MEANS, OURS, Fold, run_folds
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap

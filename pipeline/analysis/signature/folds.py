@@ -8,8 +8,8 @@ from pipeline.analysis.signature.baselines import Split, baseline
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.base.errors import InputError
 from pipeline.config.analysis import Analysis, Preprocessing
-from pipeline.data.cohort import Cohort
-from pipeline.data.fields.covariates import Covariate
+from pipeline.design.cohort import Cohort
+from pipeline.design.covariates import Covariate
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pipeline.config.analysis import Analysis
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from sdr.evidence.permutation import LEVEL, PermutationTest
 from sdr.evidence.shuffles import smallest_p_value
 from sdr.results import Fit

@@ -5,12 +5,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pipeline.data.symbols import gene_name
-from pipeline.report.common import canvas
-from pipeline.report.common.canvas import Picture
-from pipeline.report.common.findings import Findings, Groups
-from pipeline.report.common.genes import against_partner
-from pipeline.report.common.heat_maps import correlation_maps
 from pipeline.report.differences.files import Differences, Record
+from pipeline.report.drawing import canvas
+from pipeline.report.drawing.canvas import Picture
+from pipeline.report.drawing.findings import Findings, Groups
+from pipeline.report.drawing.genes import against_partner
+from pipeline.report.drawing.heat_maps import correlation_maps
 from sdr.core.arrays import Array
 from sdr.core.response import Response
 from sdr.differences.common.comparison import Comparison

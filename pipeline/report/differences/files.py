@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.base.tsv import read_table, unguard
-from pipeline.report.common.findings import Findings, values_by_probe
+from pipeline.report.drawing.findings import Findings, values_by_probe
 from pipeline.results.differences.tables import DIFFERENCES, PAIRS, VALUES
 from sdr.core.arrays import Array
 

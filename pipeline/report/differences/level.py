@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pipeline.data.symbols import gene_name
-from pipeline.report.common import canvas
-from pipeline.report.common.canvas import Picture
-from pipeline.report.common.clouds import Layer, cloud, name_points
-from pipeline.report.common.findings import Findings
-from pipeline.report.common.genes import gene_title, hazard_words
-from pipeline.report.common.heat_maps import expression_map
-from pipeline.report.common.survival_curves import by_halves
 from pipeline.report.differences.files import Differences, Record
+from pipeline.report.drawing import canvas
+from pipeline.report.drawing.canvas import Picture
+from pipeline.report.drawing.clouds import Layer, cloud, name_points
+from pipeline.report.drawing.findings import Findings
+from pipeline.report.drawing.genes import gene_title, hazard_words
+from pipeline.report.drawing.heat_maps import expression_map
+from pipeline.report.drawing.survival_curves import by_halves
 from pipeline.results.differences.tables import N_DRAWN_LEVELS
 from sdr.core.arrays import Array
 

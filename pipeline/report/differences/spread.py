@@ -1,13 +1,13 @@
 """Pictures of the differences in spread: against the level, and the leading genes' values."""
 
 from pipeline.data.symbols import gene_name
-from pipeline.report.common import canvas
-from pipeline.report.common.canvas import Picture
-from pipeline.report.common.clouds import Layer, cloud, name_points
-from pipeline.report.common.findings import Findings
-from pipeline.report.common.genes import by_response, gene_title, times
 from pipeline.report.differences.files import Differences, Record
 from pipeline.report.differences.level import contrast, level_label
+from pipeline.report.drawing import canvas
+from pipeline.report.drawing.canvas import Picture
+from pipeline.report.drawing.clouds import Layer, cloud, name_points
+from pipeline.report.drawing.findings import Findings
+from pipeline.report.drawing.genes import by_response, gene_title, times
 
 _N_NAMED, _N_DRAWN = 6, 2
 

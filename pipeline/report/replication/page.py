@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.base.tsv import read_table
-from pipeline.report.common.canvas import styled
-from pipeline.report.common.findings import number
-from pipeline.report.common.render import render
 from pipeline.report.differences.files import N_ROWS
+from pipeline.report.drawing.canvas import styled
+from pipeline.report.drawing.findings import number
+from pipeline.report.drawing.render import render
 from pipeline.report.page import FIGURES, PAGE
 from pipeline.report.replication.pictures import effect_pictures, score_pictures
 from pipeline.results.directory import SUMMARY

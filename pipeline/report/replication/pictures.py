@@ -6,10 +6,10 @@ import numpy as np
 
 from pipeline.base.labels import brief_labels
 from pipeline.data.symbols import gene_name
-from pipeline.report.common import canvas, survival_curves
-from pipeline.report.common.canvas import Picture
-from pipeline.report.common.clouds import Layer, cloud, name_points
-from pipeline.report.common.findings import Groups
+from pipeline.report.drawing import canvas, survival_curves
+from pipeline.report.drawing.canvas import Picture
+from pipeline.report.drawing.clouds import Layer, cloud, name_points
+from pipeline.report.drawing.findings import Groups
 from pipeline.results.replications import KINDS
 from sdr.core.response import FollowUp, slice_values
 

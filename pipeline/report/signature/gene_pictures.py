@@ -4,11 +4,11 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from pipeline.data.symbols import gene_name
-from pipeline.report.common import canvas
-from pipeline.report.common.canvas import Picture
-from pipeline.report.common.findings import Findings, Row, number, partner_name
-from pipeline.report.common.genes import against_partner, by_response, gene_title
-from pipeline.report.common.survival_curves import by_halves
+from pipeline.report.drawing import canvas
+from pipeline.report.drawing.canvas import Picture
+from pipeline.report.drawing.findings import Findings, Row, number, partner_name
+from pipeline.report.drawing.genes import against_partner, by_response, gene_title
+from pipeline.report.drawing.survival_curves import by_halves
 from pipeline.report.signature.gene_table import ways
 
 _SHOWN = 6

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from pipeline.data.symbols import gene_name
-from pipeline.report.common.findings import Findings, Row, number, partner_name
-from pipeline.report.common.genes import hazard_words, times
+from pipeline.report.drawing.findings import Findings, Row, number, partner_name
+from pipeline.report.drawing.genes import hazard_words, times
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from pipeline.report.common import canvas
-from pipeline.report.common.canvas import Picture
-from pipeline.report.common.findings import Findings
-from pipeline.report.common.survival_curves import TICKS, survival_curves
+from pipeline.report.drawing import canvas
+from pipeline.report.drawing.canvas import Picture
+from pipeline.report.drawing.findings import Findings
+from pipeline.report.drawing.survival_curves import TICKS, survival_curves
 from sdr.core.arrays import Array
 from sdr.core.response import slice_values
 from sdr.predictor import QDA

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.data.cohort import Cohort
+from pipeline.design.cohort import Cohort
 from sdr.core.arrays import Array
 from sdr.differences.stages import Tested
 

@@ -3,17 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.simulated.survival import simulate_follow_up
 from pipeline.analysis.signature.baselines import BASELINES
 from pipeline.analysis.signature.evaluation import evaluate
 from pipeline.analysis.signature.folds import plan_folds
 from pipeline.analysis.stages import analyse
 from pipeline.base.errors import InputError
 from pipeline.config.analysis import Analysis
-from pipeline.data.values.scale import is_linear
+from pipeline.data.scale import is_linear
 from sdr import recipe
 from sdr.core.blocks import serial_map
 from sdr.core.response import FollowUp
-from sdr.simulation.survival import simulate_follow_up
 from tests.designed_series import checked, read_counts, series_of
 
 

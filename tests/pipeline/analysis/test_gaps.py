@@ -6,7 +6,7 @@ from pipeline.analysis.signature.folds import plan_folds
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.stages import analyse
 from pipeline.config.analysis import Analysis
-from pipeline.results.files.summary import summarise
+from pipeline.results.summary import summarise
 from sdr import recipe
 from sdr.core.response import Response
 

@@ -8,7 +8,7 @@ from benchmarks.differences import largest_class
 from benchmarks.verdict import DESIGNS, N_PLANTED, SHIFT, drawn, fit_and_verdict
 from pipeline.analysis.stages import analyse
 from pipeline.config.analysis import Analysis
-from pipeline.results.files.summary import summarise
+from pipeline.results.summary import summarise
 from sdr import SparseSDR
 
 N_PROBES = 60

@@ -6,8 +6,8 @@ from scipy import stats
 from pipeline.config.design import Design
 from pipeline.config.source import DEMO, Source
 from pipeline.data.demo import MEAN_GENES, VARIANCE_GENES
-from pipeline.data.describe import describe
-from pipeline.data.selection import select_cohort
+from pipeline.design.choose import select_cohort
+from pipeline.design.describe import describe
 from pipeline.ingest.load import load_series
 
 

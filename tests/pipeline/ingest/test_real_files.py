@@ -15,7 +15,7 @@ from pipeline.base.errors import InputError
 from pipeline.config.catalog import resolve
 from pipeline.config.design import Design
 from pipeline.config.source import Source
-from pipeline.data.selection import select_cohort
+from pipeline.design.choose import select_cohort
 from pipeline.ingest.load import load_series
 
 app = typer.Typer()

@@ -8,7 +8,7 @@ import pytest
 
 from pipeline.analysis.signature.model import predictions
 from pipeline.prediction.covariates import adjust_new
-from pipeline.results.files.model_file import read_model, write_model
+from pipeline.results.signature.model_file import read_model, write_model
 from tests.designed_series import (
     alternating,
     analysed,

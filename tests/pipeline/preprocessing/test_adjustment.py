@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import LinearRegression
 
-from pipeline.data.fields.covariates import Covariate
+from pipeline.design.covariates import Covariate
 from pipeline.preprocessing.adjustment import Adjustment
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pipeline.base.errors import InputError
-from pipeline.data.values.counts import are_counts
+from pipeline.data.counts import are_counts
 from pipeline.preprocessing.counts import Depths
 from pipeline.preprocessing.quantiles import Quantiles
 from tests.designed_series import (

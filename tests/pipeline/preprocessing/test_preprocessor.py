@@ -9,7 +9,7 @@ from scipy.stats import zscore
 
 from pipeline.base.errors import InputError
 from pipeline.config.analysis import Analysis, Preprocessing
-from pipeline.data.values.scale import generalised_log, is_linear, noise_level
+from pipeline.data.scale import generalised_log, is_linear, noise_level
 from pipeline.preprocessing.preprocessor import Preprocessor
 
 

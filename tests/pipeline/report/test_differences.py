@@ -15,8 +15,8 @@ from matplotlib.image import imread
 from pipeline.analysis.stages import analyse
 from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
-from pipeline.data.selection import select_cohort
 from pipeline.data.series import Series
+from pipeline.design.choose import select_cohort
 from pipeline.report.page import draw_report
 from pipeline.results.terminal import summary_lines
 from pipeline.runs.outputs import write_outputs

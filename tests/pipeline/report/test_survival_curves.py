@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.report.common.survival_curves import kaplan_meier
+from pipeline.report.drawing.survival_curves import kaplan_meier
 from sdr.core.response import FollowUp
 
 R = json.loads((Path(__file__).parents[2] / "sdr/survival/data/survival.json").read_text())

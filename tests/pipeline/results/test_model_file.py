@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.analysis.signature.model import predictions
 from pipeline.base.errors import InputError
-from pipeline.results.files.model_file import read_model, write_model
+from pipeline.results.signature.model_file import read_model, write_model
 from tests.finished_runs import UNTESTED, analysed, files, planted
 
 DATA = Path(__file__).with_name("data")

@@ -12,7 +12,7 @@ from pipeline.studies.runs import draw, run_study
 from pipeline.studies.tables import paired_ratio, publish, with_overall_means
 from sdr import SparseSDR
 from sdr.core.blocks import serial_map
-from sdr.simulation.models import spectral_loss
+from sdr.simulation import spectral_loss
 
 
 def test_the_default_is_the_papers_two_studies():

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
+from benchmarks.simulated.planting import plant
 from sdr import SparseSDR, recipe
 from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.likelihoods import logistic_kernels
-from sdr.simulation.models import simulate, spectral_loss
-from sdr.simulation.planting import plant
+from sdr.simulation import simulate, spectral_loss
 
 
 def genes(seed, n=200, p=400):

@@ -11,7 +11,7 @@ from sdr.comparison.losses import SliceMeans, ThresholdedCovariances
 from sdr.comparison.low_rank import LowRank
 from sdr.comparison.seas import Seas
 from sdr.core.response import slice_values
-from sdr.simulation.models import simulate, spectral_loss
+from sdr.simulation import simulate, spectral_loss
 
 METHODS = [LassoSIR, SEASSIR, SCSIR, TCSAVE]
 

@@ -8,13 +8,18 @@ import pytest
 from scipy import stats
 
 from benchmarks.differences import largest_class, some_probes
+from benchmarks.simulated.differences import (
+    plant_differences,
+    random_classes,
+    with_shifts,
+    with_spreads,
+)
 from sdr import Differences
 from sdr.core.blocks import serial_map
 from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
 from sdr.differences.common.comparison import Comparison
 from sdr.differences.genes.level import compare_levels
-from sdr.simulation.differences import plant_differences, random_classes, with_shifts, with_spreads
 
 N_DRAWS = 60
 MOST_FALSE_ALARMS = stats.binom.ppf(0.99, N_DRAWS, 0.05)

@@ -15,7 +15,7 @@ from sdr.efficient.eigen import leading_vectors
 from sdr.efficient.moments import Layout, estimate_candidates
 from sdr.efficient.rank_screen import RankScreen
 from sdr.efficient.search import exhaustive_search, greedy_search
-from sdr.simulation.models import frobenius_loss, simulate, spectral_loss
+from sdr.simulation import frobenius_loss, simulate, spectral_loss
 
 
 @parametrize_with_checks([EfficientSDR(n_bootstrap=16), ReselectedSDR(("sir",))])

@@ -10,7 +10,7 @@ from sdr.core.settings import Settings
 from sdr.core.standardize import standardize
 from sdr.paper.pae import N_NOISE, pae_criterion, pae_curve
 from sdr.paper.refit import adaptive_refit
-from sdr.simulation.models import simulate, spectral_loss
+from sdr.simulation import simulate, spectral_loss
 from sdr.solvers.group_lasso import cross_validated_group_lasso
 
 

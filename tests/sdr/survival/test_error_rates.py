@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.differences import largest_class, some_probes
+from benchmarks.simulated.survival import simulate_follow_up
 from benchmarks.survival import discoveries, null_study, planted_shares
 from sdr import recipe
 from sdr.core.blocks import serial_map
@@ -18,7 +19,6 @@ from sdr.differences.genes.level import compare_levels
 from sdr.differences.hazards import compare_hazards
 from sdr.evidence.permutation import permutation_tests
 from sdr.evidence.shuffles import shuffled_rows, with_values_of
-from sdr.simulation.survival import simulate_follow_up
 
 N_DRAWS = 40
 MOST_FALSE_ALARMS = stats.binom.ppf(0.99, N_DRAWS, 0.05)

@@ -1,1 +1,0 @@
-"""What kind of numbers a series holds."""

@@ -1,0 +1,131 @@
+"""From a series and a design to the cohort."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.base import labels
+from pipeline.base.errors import InputError
+from pipeline.base.labels import listing
+from pipeline.config.design import Design
+from pipeline.data.series import Series
+from pipeline.design import covariates as adjusting
+from pipeline.design.cohort import Cohort
+from pipeline.design.describe import response_choices
+from pipeline.design.endpoints import censoring_warnings
+from pipeline.design.filters import passes_filters, take
+from pipeline.design.lookup import extract, find_field
+from pipeline.design.responses import (
+    check_classes,
+    check_expected,
+    choose_classes,
+    continuous_values,
+    merged_spellings,
+    read_groups,
+)
+from pipeline.design.survival import event_field, with_follow_up
+from sdr.core.response import Response
+
+
+def select_cohort(series: Series, design: Design) -> Cohort:
+    """The samples of `series` that `design` asks for, with their response and groups."""
+    if design.response is None:
+        raise InputError(f"Choose a response with --response FIELD. {response_choices(series)}")
+    field = find_field(series, design.response)
+    rows = np.flatnonzero(passes_filters(series, design))
+    if design.event:
+        events = event_field(series, design, field, rows)
+        has_event = np.array(labels.blank_missing(extract(series, events, None, rows))) != ""
+        cohort = _cohort(series, design, field, rows[has_event], int(np.sum(~has_event)))
+        return with_follow_up(cohort, design.event)
+    cohort = _cohort(series, design, field, rows)
+    if not cohort.response.continuous:
+        return cohort
+    used, times = cohort.series, [str(value) for value in cohort.response.values]
+    warnings = (*used.warnings, *censoring_warnings(used.fields, field, times))
+    return replace(cohort, series=replace(used, warnings=warnings))
+
+
+def _cohort(
+    series: Series, design: Design, field: str, rows: np.ndarray, n_without: int = 0
+) -> Cohort:
+    """Of the samples in ``rows``. ``n_without`` others are already known to lack a response."""
+    texts = extract(series, field, design.response_pattern, rows)
+    present = labels.blank_missing(texts)
+    warnings: list[str] = []
+
+    classes: list[str] = []
+    if design.classes:
+        if design.response_kind == "continuous":
+            raise InputError("--class chooses classes, but the response is declared continuous.")
+        response, classes = choose_classes(texts, design.classes, field)
+    else:
+        response = labels.unify(present)
+        if _kind(response, design) == "classes":
+            classes = labels.in_order(response)
+            warnings += merged_spellings(present, response)
+            warnings += labels.missing_word_warnings(field, texts)
+    n_without += sum(not value and not text for value, text in zip(response, present, strict=True))
+    rows = rows[[bool(value) for value in response]]
+    response = [value for value in response if value]
+
+    if not response:
+        raise InputError(f"No sample has a value of {field!r}. {response_choices(series)}")
+    covariates = _covariates(series, design, rows)
+    complete = adjusting.complete_samples(covariates, [series.samples[i] for i in rows], warnings)
+    rows, response = rows[complete], [response[i] for i in np.flatnonzero(complete)]
+    covariates = tuple(adjusting.usable(covariate.take(complete)) for covariate in covariates)
+    classes = [name for name in classes if name in response]
+    samples = [series.samples[row] for row in rows]
+    if classes:
+        check_classes(response, field, samples)
+        values = np.array([classes.index(value) for value in response])
+    else:
+        values = continuous_values(response, field, samples)
+    check_expected(design, response)
+
+    group_field, groups = None, None
+    if design.group or design.group_pattern:
+        group_field = find_field(series, design.group or "title")
+        names = labels.blank_missing(extract(series, group_field, design.group_pattern, rows))
+        groups = read_groups(names, group_field, values, classes)
+        if alone := [series.samples[row] for row, x in zip(rows, names, strict=True) if not x]:
+            warnings.append(
+                f"{len(alone)} samples have no group in {group_field!r}, so each is taken as "
+                f"independent of all others: {listing(alone)}."
+            )
+    batches = adjusting.as_terms(covariates, len(rows)).batches
+    cohort = Cohort(
+        series=take(series, rows, warnings),
+        response=Response(values, not classes, groups, batches if batches.any() else None),
+        response_field=field,
+        classes=tuple(classes),
+        group_field=group_field,
+        n_filtered=len(series.samples) - len(rows) - n_without,
+        n_without_response=n_without,
+        covariates=covariates,
+    )
+    if covariates:
+        adjusting.refuse_if_fixed(cohort.response, field, covariates)
+    return cohort
+
+
+def _covariates(
+    series: Series, design: Design, rows: np.ndarray
+) -> tuple[adjusting.Covariate, ...]:
+    kinds: dict[str, adjusting.Kind | None] = {}
+    for given in design.adjust:
+        # A field's own name may end like a kind: `scan:date`.
+        name, kind = (given, None) if given in series.fields else adjusting.split_kind(given)
+        kinds[find_field(series, name)] = kind
+    return tuple(
+        adjusting.read_covariate(field, extract(series, field, None, rows), kind)
+        for field, kind in kinds.items()
+    )
+
+
+def _kind(values: Sequence[str], design: Design) -> str:
+    if design.event:
+        return "continuous"
+    return labels.guess_kind(values) if design.response_kind == "auto" else design.response_kind

@@ -1,1 +1,0 @@
-"""The files of a run, but for the report. docs/results.md describes each."""

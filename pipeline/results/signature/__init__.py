@@ -1,0 +1,1 @@
+"""The files of the signature: its tables, its exports and its model."""

@@ -1,0 +1,284 @@
+"""summary.json. Programs read it, so a field is never renamed or removed."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import confusion_matrix
+
+from pipeline.analysis.outcome import Outcome
+from pipeline.analysis.signature.evaluation import HeldOut, concordance_strata, main_metric
+from pipeline.analysis.signature.verdict import too_few_permutations
+from pipeline.base.labels import listing
+from pipeline.design.cohort import Cohort
+from pipeline.design.follow_up import count_events
+from pipeline.results.differences.summary import summarise_beyond_mean, summarise_differences
+from sdr.core.response import Response, group_codes
+from sdr.evidence.permutation import PermutationTest
+from sdr.results import Column
+
+FORMAT_VERSION = 1
+_MUCH_MISSING = 0.3
+_MANY_LEFT_OUT = 0.5  # of the probes, for their gaps
+_FAR_OUT = 2  # times the distance that marks an outlier
+_LEADING = 10
+
+
+def summarise(outcome: Outcome) -> dict[str, Any]:
+    cohort, analysis, verdict = outcome.cohort, outcome.analysis, outcome.verdict
+    preprocessor, beyond = outcome.model.preprocessor, verdict.beyond_mean_test
+    return {
+        "format_version": FORMAT_VERSION,
+        "title": cohort.series.title,
+        "simulated": cohort.series.simulated,
+        "n_samples": len(cohort.response),
+        "n_probes": len(preprocessor.kept),
+        "dimension": outcome.dimension,
+        "n_genes": len(outcome.genes.listed),
+        "n_wider_list": len(outcome.genes.wider),
+        "verdict": verdict.word,
+        "p_value": verdict.test.p_value if verdict.test else None,
+        "reason": verdict.reason,
+        "advice": list(verdict.advice),
+        "differences": summarise_differences(outcome),
+        "beyond_mean": summarise_beyond_mean(outcome),
+        "leading_genes": _leading_genes(outcome),
+        "warnings": _warnings(outcome),
+        "notes": _notes(outcome),
+        "evaluation": _evaluation(outcome),
+        "response": describe_response(cohort),
+        "confounders": [asdict(confounder) for confounder in outcome.confounders],
+        "preprocessing": {
+            "n_probes_read": len(preprocessor.empty),
+            "n_empty": preprocessor.n_empty,
+            "n_constant": preprocessor.n_constant,
+            "n_imputed": int(np.isnan(preprocessor.training).sum()),
+            "n_too_incomplete": int(outcome.gaps.left_out.sum()),
+            "logged": preprocessor.logged,
+            "noise_level": preprocessor.scale.noise or None,
+            "normalised": preprocessor.scale.normalised,
+            "n_too_low": int(preprocessor.too_low.sum()),
+            "n_controls": len(cohort.controls.probes) if cohort.controls else 0,
+            "adjusted_for": [
+                {
+                    "field": one.field,
+                    "kind": one.kind,
+                    "n_categories": len(set(one.values)) if one.kind == "category" else None,
+                }
+                for one in cohort.covariates
+            ],
+            "mended": list(cohort.mended),
+        },
+        "quality": {
+            "outlier_distance": outcome.quality.outlier_distance,
+            "pca_explained": outcome.quality.explained[:2].tolist(),
+        },
+        "fit": _fit(outcome),
+        "permutations": {"whole": _test(verdict.test), "beyond_mean": _test(beyond)},
+        "seed": analysis.seed,
+        "settings": analysis.model_dump(mode="json")
+        | {
+            "tuning": "cv" if analysis.settings().cross_validated else "pivotal",
+            "arctangent": preprocessor.options.arctangent,
+            "permutations": analysis.n_permutations,
+            "resamples": analysis.n_resamples,
+        },
+    }
+
+
+def too_small_for_signature(summary: dict[str, Any]) -> bool:
+    """Whether a test was asked for and could not be made. Held-out scores then mean as little."""
+    return summary["verdict"] == "untested" and summary["settings"]["permutations"] > 0
+
+
+def write_summary(summary: dict[str, Any], directory: Path) -> None:
+    text = json.dumps(summary, indent=2, allow_nan=False)
+    (directory / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def _leading_genes(outcome: Outcome) -> list[dict[str, Any]]:
+    genes, probes, symbols = outcome.genes, outcome.probes, outcome.symbols
+    return [
+        {
+            "probe": probes[j],
+            "symbol": symbols[j],
+            "acts_through": list(genes.acts[j]),
+            "stability": float(genes.stability.alone[j]) if genes.stability else None,
+            "missing": float(outcome.gaps.share[j]),
+        }
+        for j in genes.listed[:_LEADING]
+    ]
+
+
+def describe_response(cohort: Cohort) -> dict[str, Any]:
+    response = cohort.response
+    return {
+        "field": cohort.response_field,
+        "continuous": response.continuous,
+        "classes": {
+            name: int(np.sum(response.values == code)) for code, name in enumerate(cohort.classes)
+        },
+        "group_field": cohort.group_field,
+        "n_groups": None if response.groups is None else int(group_codes(response).max() + 1),
+        "n_filtered": cohort.n_filtered,
+        "n_without_response": cohort.n_without_response,
+        "event": cohort.endpoint and asdict(cohort.endpoint) | _counted_events(response),
+    }
+
+
+def _counted_events(response: Response) -> dict[str, int]:
+    """The replicates of a group count once."""
+    n_events = count_events(response)
+    return {"n_events": n_events, "n_censored": int(group_codes(response).max()) + 1 - n_events}
+
+
+def _fit(outcome: Outcome) -> dict[str, Any]:
+    """The fit on all samples, also where the verdict withholds its genes."""
+    fit, cohort, settings = outcome.model.fit, outcome.cohort, outcome.analysis.settings()
+    probes, symbols = outcome.probes, outcome.symbols
+
+    def described(column: Column) -> dict[str, Any]:
+        n_slices = settings.n_slices if column.pool == "sir" else settings.n_higher_slices
+        return {
+            "pool": column.pool,
+            "slice": cohort.slice_names(cohort.response.slices(n_slices))[column.slice],
+            "probes": [probes[j] for j in column.features],
+            "symbols": [symbols[j] for j in column.features],
+        }
+
+    return {
+        "dimension": fit.dimension,
+        "n_selected": int(fit.support.sum()),
+        "beyond_mean": fit.beyond_mean.tolist(),
+        "pae_curve": [float(value) if np.isfinite(value) else None for value in fit.pae_curve],
+        "columns": [described(column) for column in fit.selection.columns],
+    }
+
+
+def _test(test: PermutationTest | None) -> dict[str, Any] | None:
+    if test is None:
+        return None
+    shuffled = {"n": len(test.null), "null": test.null.tolist()}
+    return {"statistic": test.statistic, **shuffled, "by_means": test.by_means}
+
+
+def _evaluation(outcome: Outcome) -> dict[str, Any]:
+    evaluation, cohort = outcome.evaluation, outcome.cohort
+    if evaluation is None:
+        return {"scheme": "none", "errors": None, "n": 0}
+    optimistic, strata = (
+        outcome.authors_protocol,
+        concordance_strata(cohort.response, evaluation.folds),
+    )
+    return ({"within_folds": strata is not None} if cohort.endpoint else {}) | {
+        "scheme": outcome.analysis.evaluate,
+        "n": len(cohort.response),
+        "n_folds": len(evaluation.n_genes),
+        **held_out_summary(evaluation.nested, cohort.response),
+        "median_genes": float(np.median(evaluation.n_genes)),
+        "baselines": {
+            name: held_out_summary(held, cohort.response)
+            for name, held in evaluation.baselines.items()
+        },
+        "means_only": held_out_summary(evaluation.means_only, cohort.response),
+        "diffuse": outcome.signal_is_diffuse,
+        "authors_protocol": optimistic
+        and held_out_summary(optimistic, cohort.response) | {"optimistic": True},
+    }
+
+
+def held_out_summary(held_out: HeldOut, response: Response) -> dict[str, Any]:
+    result: dict[str, Any] = {"label": held_out.label, "errors": None}
+    if held_out.probabilities is not None:
+        truth, codes = response.values, np.arange(held_out.probabilities.shape[1])
+        result["errors"] = int(np.sum(held_out.predicted != truth))
+        result["confusion"] = confusion_matrix(truth, held_out.predicted, labels=codes).tolist()
+    result["metrics"] = {name: estimate._asdict() for name, estimate in held_out.metrics.items()}
+    return result
+
+
+def _warnings(outcome: Outcome) -> list[str]:
+    cohort, evaluation = outcome.cohort, outcome.evaluation
+    warnings = [*cohort.series.warnings, *outcome.distributions.warnings]
+    warnings += [item.message for item in outcome.confounders]
+    if obstacle := too_few_permutations(outcome.analysis):
+        warnings.append(obstacle)
+    missing = outcome.quality.missing
+    if (poor := np.flatnonzero(missing > _MUCH_MISSING)).size:
+        worst = missing.argmax()
+        warnings.append(
+            f"{poor.size} sample(s) lack over {_MUCH_MISSING:.0%} of their values, which were "
+            f"imputed; '{cohort.series.samples[worst]}' lacks {missing[worst]:.0%}. Consider "
+            "leaving them out."
+        )
+    warnings += _gap_warnings(outcome)
+    quality = outcome.quality
+    if (far := np.flatnonzero(quality.distances > _FAR_OUT * quality.outlier_distance)).size:
+        warnings.append(
+            f"{far.size} sample(s) differ from the rest in most probes, as a failed or differently "
+            f"scaled array does: {listing(cohort.series.samples[i] for i in far)}. They can pass "
+            "for a difference in variance or co-expression. Check the result without them: "
+            "--drop sample=NAME."
+        )
+    if evaluation and outcome.verdict.word == "signal":
+        metric = main_metric(cohort.response)
+        if evaluation.nested.metrics[metric.key].low <= metric.chance:
+            warnings.append(
+                "The permutation test is significant, but held-out samples are not predicted "
+                "clearly better than by chance. Treat the list as a lead to be confirmed."
+            )
+    return warnings
+
+
+def _gap_warnings(outcome: Outcome) -> list[str]:
+    gaps, probes, limit = outcome.gaps, outcome.probes, outcome.analysis.max_missing
+    warnings = []
+    if (bound := np.flatnonzero(gaps.follow_response)).size:
+        warnings.append(
+            f"The missing values of {bound.size:,} probe(s) go with "
+            f"'{outcome.cohort.response_field}': {listing(probes[j] for j in bound)}. A batch or a "
+            "detection limit can cause that, and then the observed values are biased too. "
+            f"{gaps.left_out[bound].sum():,} of them lack over {limit:.0%} in one class or range, "
+            "and were kept out of the signature."
+        )
+    if gaps.left_out.mean() > _MANY_LEFT_OUT:
+        warnings.append(
+            f"{gaps.left_out.sum():,} of {len(probes):,} probes lack over {limit:.0%} of their "
+            "values, and were kept out of the signature. Leave out the samples that lack most, or "
+            "raise --max-missing."
+        )
+    return warnings
+
+
+def _diffuse_note(outcome: Outcome) -> str:
+    assert outcome.evaluation is not None
+    name, label, _ = main_metric(outcome.cohort.response)
+    ridge, ours = outcome.evaluation.baselines["ridge"], outcome.evaluation.nested
+    return (
+        f"The signal is diffuse: {ridge.label} on all probes predicts clearly better than the "
+        f"signature ({label} {ridge.metrics[name].value:.2f} against "
+        f"{ours.metrics[name].value:.2f}), so no short list that we found holds it. Test gene "
+        "sets on all genes' ranks instead."
+    )
+
+
+def _notes(outcome: Outcome) -> list[str]:
+    analysis, notes = outcome.analysis, list(outcome.cohort.notes)
+    if outcome.verdict.word != "untested" or outcome.verdict.lists_genes:  # else too small to show
+        notes += outcome.model.fit.notes
+    if outcome.signal_is_diffuse:
+        notes.insert(0, _diffuse_note(outcome))
+    if analysis.recipe == "paper" and None in (analysis.permutations, analysis.resamples):
+        notes.append(
+            f"The paper's recipe is slow, so its defaults are lower: this run allows "
+            f"{analysis.n_permutations} permutations and {analysis.n_resamples} resamples. "
+            "Raise them with --permutations and --resamples."
+        )
+    if outcome.authors_protocol:
+        notes.append(
+            "The authors' protocol chooses the columns on all samples, held-out ones included, "
+            "so its score is optimistic. Report the nested one."
+        )
+    return notes

@@ -1,1 +1,0 @@
-"""Data with a known answer: the paper's models, and signal planted in a real matrix."""
