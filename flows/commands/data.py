@@ -8,11 +8,11 @@ import typer
 
 from flows.commands.data_options import (
     CatalogOption,
-    Flags,
     JsonOption,
     SourceArgument,
-    with_data_flags,
+    SourceFlags,
 )
+from flows.commands.flags import Flags, with_flag_groups
 
 if TYPE_CHECKING:
     from pipeline.data.series import Series
@@ -26,14 +26,14 @@ RefreshOption = Annotated[
 ]
 
 
-@with_data_flags
+@with_flag_groups
 def inspect(
     source: SourceArgument,
     as_json: JsonOption = False,
     catalog: CatalogOption = None,
     refresh: RefreshOption = False,
     *,
-    source_flags: Flags,
+    source_flags: SourceFlags,
 ) -> None:
     """Show a series' shape, scale and sample fields, and which fields can be the response."""
     from pipeline.checks.inspection import with_array_warnings
@@ -46,7 +46,7 @@ def inspect(
         _print(description_lines(series))
 
 
-@with_data_flags
+@with_flag_groups
 def ingest(
     source: SourceArgument,
     out: Annotated[
@@ -59,7 +59,7 @@ def ingest(
     catalog: CatalogOption = None,
     refresh: RefreshOption = False,
     *,
-    source_flags: Flags,
+    source_flags: SourceFlags,
 ) -> None:
     """Convert a series to a Zarr store that xarray opens, with its values unchanged."""
     from pipeline.data.zarr_store import write_series

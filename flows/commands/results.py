@@ -5,14 +5,15 @@ from typing import Annotated
 
 import typer
 
+from flows.commands.analysis_options import ScaleFlags
 from flows.commands.data_options import (
     CatalogOption,
-    Flags,
+    DesignFlags,
     JsonOption,
     SourceArgument,
-    with_data_flags,
+    SourceFlags,
 )
-from flows.commands.run import LogOption, NormaliseOption
+from flows.commands.flags import with_flag_groups
 from pipeline.base.progress import printable
 
 RunArgument = Annotated[
@@ -23,7 +24,7 @@ RunArgument = Annotated[
 ]
 
 
-@with_data_flags
+@with_flag_groups
 def replicate(
     run_dir: RunArgument,
     source: SourceArgument,
@@ -43,27 +44,26 @@ def replicate(
             "run's.",
         ),
     ] = None,
-    log: LogOption = None,
-    normalise: NormaliseOption = None,
+    *,
+    scale_flags: ScaleFlags,
     as_json: JsonOption = False,
     catalog: CatalogOption = None,
-    *,
-    source_flags: Flags,
-    design_flags: Flags,
+    source_flags: SourceFlags,
+    design_flags: DesignFlags,
 ) -> None:
     """Test a run's differences and signature in a second series, on any platform."""
     from pipeline.config.catalog import resolve
     from pipeline.replication.replicate import replicate
     from pipeline.results.replications import replication_lines
 
-    analysis = {"fdr": fdr, "log": log, "normalise": normalise}
+    analysis = {"fdr": fdr, **scale_flags}
     overrides = {"source": source_flags, "design": design_flags, "analysis": analysis}
     summary = replicate(run_dir, resolve(source, catalog, overrides), out, fdr).summary
     lines = [json.dumps(summary, indent=2)] if as_json else replication_lines(summary)
     typer.echo(printable("\n".join(lines)))
 
 
-@with_data_flags
+@with_flag_groups
 def predict(
     run_dir: RunArgument,
     source: SourceArgument,
@@ -86,8 +86,8 @@ def predict(
     as_json: JsonOption = False,
     catalog: CatalogOption = None,
     *,
-    source_flags: Flags,
-    design_flags: Flags,
+    source_flags: SourceFlags,
+    design_flags: DesignFlags,
 ) -> None:
     """Apply a run's model to another series, and score it where there are labels."""
     from pipeline.config.catalog import resolve
