@@ -10,6 +10,7 @@ import pandas as pd
 
 from benchmarks.simulated.survival import simulate_follow_up
 from pipeline.analysis.stages import analyse
+from pipeline.base.notices import Code, Notice
 from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
 from pipeline.data.series import Series
@@ -62,7 +63,7 @@ def planted(kind, seed=0, n=240, p=100):
         symbols=symbols,
         fields={"class": tuple(map(str, response))},
         title=SCRIPT,
-        warnings=(SCRIPT,),
+        notices=(Notice(Code.STORED, SCRIPT),),
     )
 
 

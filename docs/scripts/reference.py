@@ -1,10 +1,11 @@
-"""Write the two reference pages: python -m docs.scripts.reference"""
+"""Write the reference pages: python -m docs.scripts.reference"""
 
 from pathlib import Path
 
 import sdr
 from docs.scripts.commands import command_reference
 from docs.scripts.estimators import library_reference
+from docs.scripts.notices import notice_reference
 from flows.cli import app
 
 DOCS = Path(__file__).parents[1]
@@ -14,6 +15,7 @@ def reference_pages() -> dict[Path, str]:
     return {
         DOCS / "commands.md": command_reference(app),
         DOCS / "estimators.md": library_reference(sdr),
+        DOCS / "notices.md": notice_reference(),
     }
 
 

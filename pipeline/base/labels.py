@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from itertools import takewhile
 from typing import Literal
 
+from pipeline.base.notices import Code, Notice
 from sdr.core.settings import MOST_NUMERIC_CLASSES
 
 SMALLEST_CLASS = 3  # with one sample held out, two are left to give a variance
@@ -85,26 +86,40 @@ def blank_missing(values: Sequence[str]) -> list[str]:
     return ["" if keys[value] in missing else value for value in values]
 
 
-def missing_word_warnings(field: str, values: Sequence[str]) -> list[str]:
+def missing_word_warnings(
+    field: str, values: Sequence[str], samples: Sequence[str]
+) -> list[Notice]:
     """Where a field of classes has words that may or may not stand for a missing value."""
     present = blank_missing(values)
     if guess_kind(present) == "continuous":
         return []
-    warnings = []
+
+    def holding(words: list[str]) -> tuple[str, ...]:
+        return tuple(name for name, value in zip(samples, values, strict=True) if value in words)
+
+    notices = []
     blanked = [value for value, kept in zip(values, present, strict=True) if not kept]
     if taken := [value for value in blanked if caseless(value) not in _MISSING]:
-        warnings.append(
-            f"In {field!r}, {counted(taken)} is taken as missing, so those samples are left out. "
-            "If it is a class, name every class with --class."
+        notices.append(
+            Notice(
+                Code.CLASS_LABELS,
+                f"In {field!r}, {counted(taken)} is taken as missing, so those samples are left "
+                "out. If it is a class, name every class with --class.",
+                holding(taken),
+            )
         )
     doubtful = [value for value in present if caseless(value) in _OFTEN_MISSING]
     other_classes = set(map(meaning, present)) - _OFTEN_MISSING - {""}
     if doubtful and len(other_classes) >= 2:
-        warnings.append(
-            f"In {field!r}, {counted(doubtful)} is taken as a class. If it means that the value is "
-            "missing, name the other classes with --class."
+        notices.append(
+            Notice(
+                Code.CLASS_LABELS,
+                f"In {field!r}, {counted(doubtful)} is taken as a class. If it means that the "
+                "value is missing, name the other classes with --class.",
+                holding(doubtful),
+            )
         )
-    return warnings
+    return notices
 
 
 def stray_words(values: Sequence[str]) -> list[int]:

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 from collections.abc import Callable, Mapping
+from enum import Enum
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -47,6 +48,8 @@ def _feed(update: Callable[[Any], None], value: object) -> None:
         text = repr(value).encode()
         header("scalar", len(text))
         update(text)
+    elif isinstance(value, Enum):
+        header("enum", f"{type(value).__qualname__}.{value.name}")
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         header(value.dtype.str, value.shape)
         update(np.ascontiguousarray(value).reshape(-1).view(np.uint8))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code, Notice
 from pipeline.data.counts import COUNTER_ROW
 from pipeline.data.series import Series
 from sdr.core.arrays import Array
@@ -21,7 +22,7 @@ _CONTROL = re.compile(
 )
 
 
-def without_controls(series: Series) -> tuple[Series, Series, list[str]]:
+def without_controls(series: Series) -> tuple[Series, Series, list[Notice]]:
     """The genes, the control probes, and a note of what was set aside."""
     is_control, is_summary = (
         np.array([bool(pattern.fullmatch(probe)) for probe in series.probes])
@@ -31,7 +32,10 @@ def without_controls(series: Series) -> tuple[Series, Series, list[str]]:
         is_control[:] = False
     names = np.array(series.probes, dtype=object)
     notes = [
-        f"{rows.sum():,} {what} are no genes, and were left out: {listing(names[rows], 3)}."
+        Notice(
+            Code.CONTROL_PROBES,
+            f"{rows.sum():,} {what} are no genes, and were left out: {listing(names[rows], 3)}.",
+        )
         for rows, what in ((is_control, "control probe(s)"), (is_summary, "summary row(s)"))
         if rows.any()
     ]

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.base.labels import caseless, counted
+from pipeline.base.notices import Code, Notice
 from pipeline.data.scale import is_linear
 from pipeline.data.series import Series
 from sdr.core.arrays import Array
@@ -49,23 +50,28 @@ def with_signs_restored(series: Series, response: Response | None = None) -> Ser
 
     dyes = f"The field {field!r} alternates between the dyes {counted(series.fields[field])}"
     if not plain:
-        warning = (
+        warning = Notice(
+            Code.DYE_SWAP,
             f"{dyes}, and their mean log ratios are opposite (correlation {correlation:.2f}). If "
             "the signs of the dye swaps are reversed, a shift will pass for spread and "
             "co-expression. A run restores them if the response shows that they are; otherwise "
-            f"restore them in the file, or use one dye: --keep '{field}={series.fields[field][0]}'."
+            "restore them in the file, or use one dye: --keep "
+            f"'{field}={series.fields[field][0]}'.",
+            series.samples_at(swapped),
         )
-        return replace(series, warnings=(*series.warnings, warning))
+        return series.with_notices(warning)
     mended = series.expression.copy()
     with np.errstate(divide="ignore"):
         mended[swapped] = 1 / mended[swapped] if linear else -mended[swapped]
     dye = series.fields[field][swapped.argmax()]
-    warning = (
+    warning = Notice(
+        Code.DYE_SWAP,
         f"{dyes}, and the signs of these dye swaps were reversed. The ratios of the "
         f"{swapped.sum()} {dye} arrays were turned round. Check that up and down mean what you "
-        "expect."
+        "expect.",
+        series.samples_at(swapped),
     )
-    return replace(series, expression=mended, warnings=(*series.warnings, warning))
+    return replace(series, expression=mended).with_notices(warning)
 
 
 def _dye_field(series: Series) -> tuple[str, Array] | None:

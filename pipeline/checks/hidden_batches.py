@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
+from pipeline.base.notices import Code, Notice
 from pipeline.checks.technical import Measure
 from pipeline.design.cohort import Cohort
 from sdr.core.arrays import Array
@@ -19,21 +20,24 @@ _MOST = 0.5  # of the component's difference between the classes
 
 def hidden_batch_warnings(
     cohort: Cohort, measures: Sequence[Measure], components: Array, explained: Array
-) -> list[str]:
+) -> list[Notice]:
     """``components`` is (k, n_samples), and ``explained`` (k,) their shares of the variance."""
-    comparison, warnings = cohort.comparison(), []
+    comparison, notices = cohort.comparison(), []
     for number, (scores, share) in enumerate(zip(components, explained, strict=True), start=1):
         component = Measure.of("", scores, comparison)
         if component.p_value > _LEVEL:
             continue
         if names := [one.name for one in measures if _accounts_for(one, component, comparison)]:
-            warnings.append(
-                f"Principal component {number}, with {share:.0%} of the variance, goes with "
-                f"{cohort.response_field!r} and also with {' and '.join(names)}. That suggests an "
-                "unrecorded batch, which the genes may reflect. Look for processing dates or "
-                "batches, add them to the sample sheet, and pass them to --adjust."
+            notices.append(
+                Notice(
+                    Code.HIDDEN_FACTOR,
+                    f"Principal component {number}, with {share:.0%} of the variance, goes with "
+                    f"{cohort.response_field!r} and also with {' and '.join(names)}. That suggests "
+                    "an unrecorded batch, which the genes may reflect. Look for processing dates "
+                    "or batches, add them to the sample sheet, and pass them to --adjust.",
+                )
             )
-    return warnings
+    return notices
 
 
 def _accounts_for(measure: Measure, component: Measure, comparison: Comparison) -> bool:

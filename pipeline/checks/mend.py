@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.base.errors import InputError
+from pipeline.base.notices import Code, Notice
 from pipeline.checks.controls import without_controls
 from pipeline.checks.dye_swaps import with_signs_restored
-from pipeline.checks.mixed_scales import on_one_scale
+from pipeline.checks.mixed_scales import MixedScalesError, on_one_scale
 from pipeline.checks.repeats import find_repeats
 from pipeline.config.design import Design
 from pipeline.data.counts import are_counts
@@ -34,11 +35,10 @@ def checked_cohort(cohort: Cohort, design: Design) -> Cohort:
     genes, controls, notes = without_controls(restored)
     return replace(
         once,
-        series=genes,
+        series=genes.with_notices(*notes),
         are_counts=counts,
         controls=controls,
         mended=tuple(name for name in changed if changed[name]),
-        notes=(*once.notes, *notes),
     )
 
 
@@ -48,8 +48,8 @@ def mended(series: Series) -> Series:
         return series
     try:
         return with_signs_restored(on_one_scale(series))
-    except InputError as error:
-        return replace(series, warnings=(*series.warnings, str(error)))
+    except MixedScalesError as error:
+        return series.with_notices(Notice(Code.MIXED_SCALES, str(error), error.logged))
 
 
 def _without_repeats(cohort: Cohort, design: Design) -> Cohort:
@@ -58,18 +58,21 @@ def _without_repeats(cohort: Cohort, design: Design) -> Cohort:
     Copies within one group are replicates, which count once already.
     """
     series, values, groups = cohort.series, cohort.response.values, group_codes(cohort.response)
-    left_out, warnings = set(), []
+    left_out, concerned, clauses = set(), [], []
     for original, copy in find_repeats(series.expression):
         pair = f"{series.samples[original]} and {series.samples[copy]} are the same array"
         if values[original] != values[copy]:
             left_out |= {original, copy}
-            warnings.append(f"{pair}, with different labels, so both were left out")
+            clauses.append(f"{pair}, with different labels, so both were left out")
         elif groups[original] != groups[copy]:
             left_out.add(copy)
-            warnings.append(f"{pair}, so the second was left out")
+            clauses.append(f"{pair}, so the second was left out")
+        else:
+            continue
+        concerned += [original, copy]
     if not left_out:
         return cohort
-    warning = f"{'; '.join(warnings[:4])}. {len(left_out)} sample(s) were left out as repeats."
+    warning = f"{'; '.join(clauses[:4])}. {len(left_out)} sample(s) were left out as repeats."
     others = take(series, np.setdiff1d(np.arange(len(values)), list(left_out)), ())
     chosen: dict[str, object] = {
         "keep": (),
@@ -82,9 +85,10 @@ def _without_repeats(cohort: Cohort, design: Design) -> Cohort:
         fewer = select_cohort(others, design.model_copy(update=chosen | {"response_kind": kind}))
     except InputError as error:
         raise InputError(f"{warning} {error}") from None
+    notice = Notice(Code.REPLICATES, warning, series.samples_at(np.unique(concerned)))
     return replace(
         fewer,
-        series=replace(fewer.series, warnings=(*series.warnings, warning)),
+        series=replace(fewer.series, notices=(*series.notices, notice)),
         n_filtered=cohort.n_filtered + len(left_out),
         n_without_response=cohort.n_without_response,
     )

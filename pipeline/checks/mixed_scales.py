@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code, Notice
 from pipeline.data.scale import LARGEST_LOG, is_linear
 from pipeline.data.series import Series
 from sdr.core.arrays import Array
@@ -14,6 +15,14 @@ _BASES = {"2": 2.0, "e": np.e, "10": 10.0}
 _QUANTILES = (0.5, 0.75, 0.9)  # the lower ones of linear values may be zero or negative
 _MOST_APART = 0.15  # of a quantile. The nearest other base is 44% off
 _FEWEST_PROBES = 20
+
+
+class MixedScalesError(InputError):
+    """The samples cannot be put on one scale. ``logged`` names those on the log scale."""
+
+    def __init__(self, message: str, logged: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.logged = logged
 
 
 def on_one_scale(series: Series) -> Series:
@@ -44,14 +53,17 @@ def on_one_scale(series: Series) -> Series:
         if high[0] > 1 and np.allclose(low, np.log(high) / np.log(base), rtol=_MOST_APART, atol=0):
             mended = expression.copy()
             mended[logged] = base ** expression[logged]
-            warning = (
+            warning = Notice(
+                Code.MIXED_SCALES,
                 f"{found} They agree once a logarithm to base {name} is undone, so that was done. "
-                "Samples that were processed apart may still be a batch."
+                "Samples that were processed apart may still be a batch.",
+                series.samples_at(logged),
             )
-            return replace(series, expression=mended, warnings=(*series.warnings, warning))
-    raise InputError(
+            return replace(series, expression=mended).with_notices(warning)
+    raise MixedScalesError(
         f"{found} No logarithm makes them agree, so they cannot be compared. Put them on one "
-        "scale, or leave one kind out with --keep or --drop."
+        "scale, or leave one kind out with --keep or --drop.",
+        series.samples_at(logged),
     )
 
 

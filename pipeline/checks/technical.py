@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code, Notice
 from pipeline.data.scale import generalised_log, is_linear, noise_level
 from pipeline.data.series import Series
 from pipeline.design.cohort import Cohort
@@ -64,7 +65,7 @@ def on_log_scale(expression: Array) -> Array:
 
 def check_arrays(
     cohort: Cohort, log_values: Array, are_counts: bool
-) -> tuple[list[Measure], list[str]]:
+) -> tuple[list[Measure], list[Notice]]:
     """The technical measures, and a warning for each that differs much with the response.
 
     ``log_values`` (n_samples, n_probes) are those that are analysed, after any normalisation.
@@ -78,14 +79,18 @@ def check_arrays(
     spreads = Measure.of("the arrays' spreads", upper - lower, comparison, least_spread)
     gaps = np.isnan(log_values).mean(axis=1)
     measures = [medians, spreads, Measure.of("the missing share", gaps, comparison, _MISSING_APART)]
-    warnings = []
+    notices = []
     for measure, what in ((medians, "medians"), (spreads, "spreads (interquartile ranges)")):
         if measure.goes_with_response and not are_counts:
-            warnings.append(
-                f"The sample {what} go with {field!r}: they differ by {measure.difference:.2g} on "
-                f"the log scale, where the typical probe's standard deviation is {typical:.2g} "
-                f"(p = {measure.p_value:.1g}). If the arrays were not normalised together, most "
-                "findings reflect that. Pass --normalise quantile, unless most genes really move."
+            notices.append(
+                Notice(
+                    Code.UNEQUAL_DISTRIBUTIONS,
+                    f"The sample {what} go with {field!r}: they differ by {measure.difference:.2g} "
+                    "on the log scale, where the typical probe's standard deviation is "
+                    f"{typical:.2g} (p = {measure.p_value:.1g}). If the arrays were not normalised "
+                    "together, most findings reflect that. Pass --normalise quantile, unless most "
+                    "genes really move.",
+                )
             )
 
     if are_counts:
@@ -94,25 +99,31 @@ def check_arrays(
             Measure.of("the sequencing depth", totals, comparison, np.log2(_DEPTH_RATIO))
         )
         if (depth := measures[-1]).goes_with_response:
-            warnings.append(
-                f"These are raw counts, and their totals go with {field!r}: they differ "
-                f"{2**depth.difference:.1f}-fold. The analysis allows for depth, but unequal "
-                "totals can also mark a batch."
+            notices.append(
+                Notice(
+                    Code.UNEQUAL_DEPTH,
+                    f"These are raw counts, and their totals go with {field!r}: they differ "
+                    f"{2**depth.difference:.1f}-fold. The analysis allows for depth, but unequal "
+                    "totals can also mark a batch.",
+                )
             )
     if spikes := _spike_ins(cohort.controls, comparison):
         controls, names = spikes
         measures.append(controls)
         if controls.goes_with_response:
-            warnings.append(
-                f"The spike-in control probes go with {field!r} ({listing(names, 3)}; p = "
-                f"{controls.p_value:.1g}). They should be alike in all samples, so that points to "
-                "a batch effect, which the genes may share. If a field records it, pass it to "
-                "--adjust."
+            notices.append(
+                Notice(
+                    Code.UNEQUAL_SPIKE_INS,
+                    f"The spike-in control probes go with {field!r} ({listing(names, 3)}; p = "
+                    f"{controls.p_value:.1g}). They should be alike in all samples, so that points "
+                    "to a batch effect, which the genes may share. If a field records it, pass it "
+                    "to --adjust.",
+                )
             )
     if all(re.fullmatch(r"GSM\d+", name) for name in cohort.series.samples):
         order = np.argsort(np.argsort([int(name[3:]) for name in cohort.series.samples]))
         measures.append(Measure.of("the order of the accessions", order.astype(float), comparison))
-    return measures, warnings
+    return measures, notices
 
 
 def _deviations(values: Array, comparison: Comparison) -> Array:

@@ -8,10 +8,11 @@ of the `Series`, the format's version, and a checksum of the content.
 import hashlib
 import json
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pipeline.base.notices import Code, Notice
 from pipeline.data.series import Series
 
 if TYPE_CHECKING:
@@ -47,7 +48,8 @@ def as_dataset(series: Series) -> "xarray.Dataset":
             "content_sha256": content_digest(series),
             "title": series.title,
             "simulated": series.simulated,
-            "warnings": list(series.warnings),
+            "notices": [notice.as_json() for notice in series.notices],
+            "warnings": list(series.warnings),  # which earlier releases read
             "checksums": series.checksums,
             "fields": list(variable_of.items()),
         },
@@ -68,9 +70,16 @@ def as_series(dataset: "xarray.Dataset") -> Series:
         fields={name: texts(variable) for name, variable in dataset.attrs["fields"]},
         title=dataset.attrs["title"],
         simulated=dataset.attrs["simulated"],
-        warnings=tuple(dataset.attrs["warnings"]),
+        notices=_stored_notices(dataset.attrs),
         checksums=dataset.attrs["checksums"],
     )
+
+
+def _stored_notices(attributes: dict[str, Any]) -> tuple[Notice, ...]:
+    """Return the notices of a store. One of an earlier release has only their sentences."""
+    if "notices" in attributes:
+        return tuple(map(Notice.from_json, attributes["notices"]))
+    return tuple(Notice(Code.STORED, text) for text in attributes["warnings"])
 
 
 def content_digest(series: Series) -> str:

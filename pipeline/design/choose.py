@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.base import labels
 from pipeline.base.errors import InputError
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code, Notice
 from pipeline.config.design import Design
 from pipeline.data.series import Series
 from pipeline.design import covariates as adjusting
@@ -43,8 +44,8 @@ def select_cohort(series: Series, design: Design) -> Cohort:
     if not cohort.response.continuous:
         return cohort
     used, times = cohort.series, [str(value) for value in cohort.response.values]
-    warnings = (*used.warnings, *censoring_warnings(used.fields, field, times))
-    return replace(cohort, series=replace(used, warnings=warnings))
+    notices = censoring_warnings(used.fields, field, times)
+    return replace(cohort, series=used.with_notices(*notices))
 
 
 def _cohort(
@@ -53,7 +54,7 @@ def _cohort(
     """Of the samples in ``rows``. ``n_without`` others are already known to lack a response."""
     texts = extract(series, field, design.response_pattern, rows)
     present = labels.blank_missing(texts)
-    warnings: list[str] = []
+    notices: list[Notice] = []
 
     classes: list[str] = []
     if design.classes:
@@ -64,8 +65,9 @@ def _cohort(
         response = labels.unify(present)
         if _kind(response, design) == "classes":
             classes = labels.in_order(response)
-            warnings += merged_spellings(present, response)
-            warnings += labels.missing_word_warnings(field, texts)
+            candidates = series.samples_at(rows)
+            notices += merged_spellings(present, response, candidates)
+            notices += labels.missing_word_warnings(field, texts, candidates)
     n_without += sum(not value and not text for value, text in zip(response, present, strict=True))
     rows = rows[[bool(value) for value in response]]
     response = [value for value in response if value]
@@ -73,7 +75,7 @@ def _cohort(
     if not response:
         raise InputError(f"No sample has a value of {field!r}. {response_choices(series)}")
     covariates = _covariates(series, design, rows)
-    complete = adjusting.complete_samples(covariates, [series.samples[i] for i in rows], warnings)
+    complete = adjusting.complete_samples(covariates, [series.samples[i] for i in rows], notices)
     rows, response = rows[complete], [response[i] for i in np.flatnonzero(complete)]
     covariates = tuple(adjusting.usable(covariate.take(complete)) for covariate in covariates)
     classes = [name for name in classes if name in response]
@@ -91,13 +93,17 @@ def _cohort(
         names = labels.blank_missing(extract(series, group_field, design.group_pattern, rows))
         groups = read_groups(names, group_field, values, classes)
         if alone := [series.samples[row] for row, x in zip(rows, names, strict=True) if not x]:
-            warnings.append(
-                f"{len(alone)} samples have no group in {group_field!r}, so each is taken as "
-                f"independent of all others: {listing(alone)}."
+            notices.append(
+                Notice(
+                    Code.MISSING_GROUP,
+                    f"{len(alone)} samples have no group in {group_field!r}, so each is taken as "
+                    f"independent of all others: {listing(alone)}.",
+                    tuple(alone),
+                )
             )
     batches = adjusting.as_terms(covariates, len(rows)).batches
     cohort = Cohort(
-        series=take(series, rows, warnings),
+        series=take(series, rows, notices),
         response=Response(values, not classes, groups, batches if batches.any() else None),
         response_field=field,
         classes=tuple(classes),

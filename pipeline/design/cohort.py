@@ -25,7 +25,6 @@ class Cohort:
     are_counts: bool = False
     controls: Series | None = None  # the control probes, once they are set aside
     mended: tuple[str, ...] = ()  # of `repeats`, `scales` and `dye_swaps`: what was changed
-    notes: tuple[str, ...] = ()  # what was done that is no cause for a warning
     endpoint: Endpoint | None = None  # of a censored time
 
     def covariate_terms(self) -> Covariates:

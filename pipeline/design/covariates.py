@@ -10,6 +10,7 @@ import pandas as pd
 
 from pipeline.base import labels
 from pipeline.base.errors import InputError
+from pipeline.base.notices import Code, Notice
 from sdr.core.arrays import Array
 from sdr.core.response import Response
 from sdr.differences.common.comparison import Comparison, Covariates
@@ -69,7 +70,7 @@ def read_covariate(field: str, texts: Sequence[str], kind: Kind | None = None) -
 
 
 def complete_samples(
-    covariates: Sequence[Covariate], samples: Sequence[str], warnings: list[str]
+    covariates: Sequence[Covariate], samples: Sequence[str], notices: list[Notice]
 ) -> Array:
     """(n_samples,) bool: those that have every number and date. A warning names the others."""
     complete = np.ones(len(samples), dtype=bool)
@@ -77,10 +78,14 @@ def complete_samples(
         if covariate.kind == "category" or not (lacking := np.isnan(covariate.values)).any():
             continue
         complete &= ~lacking
-        names = labels.listing(samples[row] for row in np.flatnonzero(lacking).tolist())
-        warnings.append(
-            f"{lacking.sum()} sample(s) have no {covariate.field!r} to adjust for, and were left "
-            f"out: {names}."
+        names = tuple(samples[row] for row in np.flatnonzero(lacking).tolist())
+        notices.append(
+            Notice(
+                Code.MISSING_COVARIATE,
+                f"{lacking.sum()} sample(s) have no {covariate.field!r} to adjust for, and were "
+                f"left out: {labels.listing(names)}.",
+                names,
+            )
         )
     if not complete.any():
         fields = labels.listing(covariate.field for covariate in covariates)

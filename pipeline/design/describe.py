@@ -22,8 +22,9 @@ def describe(series: Series) -> dict[str, Any]:
     about_words = [
         warning
         for name in responses
-        for warning in labels.missing_word_warnings(name, series.fields[name])
+        for warning in labels.missing_word_warnings(name, series.fields[name], series.samples)
     ]
+    notices = [*series.notices, *about_words]
     return {
         "title": series.title,
         "simulated": series.simulated,
@@ -44,7 +45,8 @@ def describe(series: Series) -> dict[str, Any]:
             {"time": found.time, "event": found.event, "flags": found.flags}
             for found in suggest_follow_ups(series.fields)
         ],
-        "warnings": [*series.warnings, *about_words],
+        "notices": [notice.as_json() for notice in notices],
+        "warnings": [notice.text for notice in notices],  # the notes too: they have no key here
     }
 
 
@@ -131,4 +133,4 @@ def description_lines(series: Series) -> list[str]:
         lines.append(response_choices(series).splitlines()[0])
     for found in facts["survival"]:
         lines.append(f"Survival: {found['time']} looks like a follow-up time. Use {found['flags']}")
-    return lines + [f"Warning: {warning}" for warning in facts["warnings"]]
+    return lines + [f"{one['severity'].capitalize()}: {one['text']}" for one in facts["notices"]]

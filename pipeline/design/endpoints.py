@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pipeline.base import labels
+from pipeline.base.notices import Code, Notice
 from pipeline.design.follow_up import CENSORED_WORDS, EVENT_WORDS, evident_events
 
 Fields = Mapping[str, Sequence[str]]
@@ -64,7 +65,7 @@ def outcome_fields(fields: Fields, event: str) -> set[str]:
     return found | {event}
 
 
-def censoring_warnings(fields: Fields, response: str, times: Sequence[str]) -> list[str]:
+def censoring_warnings(fields: Fields, response: str, times: Sequence[str]) -> list[Notice]:
     """If ``response``, whose values are ``times``, is analysed as a plain number."""
     for suggestion in suggest_follow_ups({**fields, response: times}):
         if suggestion.time != response:
@@ -77,9 +78,12 @@ def censoring_warnings(fields: Fields, response: str, times: Sequence[str]) -> l
                 return []
             censored = f"the censored ones ({count} of {len(texts)}, by {suggestion.event!r})"
         return [
-            f"{response!r} looks like a follow-up time. All its times are taken as exact, also "
-            f"{censored}, so the genes may only reflect who was followed for longer. For a "
-            f"survival analysis add {suggestion.event_flag}."
+            Notice(
+                Code.CENSORING_IGNORED,
+                f"{response!r} looks like a follow-up time. All its times are taken as exact, also "
+                f"{censored}, so the genes may only reflect who was followed for longer. For a "
+                f"survival analysis add {suggestion.event_flag}.",
+            )
         ]
     return []
 

@@ -10,6 +10,7 @@ import numpy as np
 from pipeline.base import labels
 from pipeline.base.errors import InputError
 from pipeline.base.labels import caseless, counted, listing, meaning
+from pipeline.base.notices import Notice
 from pipeline.config.design import Design
 from pipeline.data.series import Series
 from pipeline.design.lookup import columns, find_field
@@ -73,13 +74,13 @@ def _evaluate(series: Series, condition: str) -> tuple[str, str, np.ndarray]:
     return field, sign[0], ~met if sign[0] == "!=" else met
 
 
-def take(series: Series, rows: np.ndarray, warnings: Sequence[str]) -> Series:
-    """The series with only the samples in ``rows`` (ascending), and with further warnings."""
+def take(series: Series, rows: np.ndarray, notices: Sequence[Notice]) -> Series:
+    """The series with only the samples in ``rows`` (ascending), and with further notices."""
     whole = len(rows) == len(series.samples)
     return replace(
         series,
         expression=series.expression if whole else series.expression[rows],
         samples=tuple(series.samples[row] for row in rows),
         fields={name: tuple(texts[row] for row in rows) for name, texts in series.fields.items()},
-        warnings=(*series.warnings, *warnings),
+        notices=(*series.notices, *notices),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.base import labels
 from pipeline.base.errors import InputError
 from pipeline.base.labels import counted, listing, meaning
+from pipeline.base.notices import Code, Notice
 from sdr.core.arrays import Array
 from sdr.core.response import FollowUp, Response, group_codes, group_rows
 from sdr.survival.concordance import has_comparable_pairs
@@ -135,26 +136,36 @@ def count_events(response: Response) -> int:
     return len(np.unique(group_codes(response)[response.follow_up.event]))
 
 
-def endpoint_warnings(endpoint: Endpoint, texts: Sequence[str], response: Response) -> list[str]:
-    warnings, field = [], endpoint.field
+def endpoint_warnings(endpoint: Endpoint, texts: Sequence[str], response: Response) -> list[Notice]:
+    notices, field = [], endpoint.field
     if len(endpoint.censored_values) > 1:
         happened = endpoint.happened(texts)
         others = [text for text, event in zip(texts, happened, strict=True) if not event]
-        warnings.append(
-            f"In {field!r}, these all count as censored: {counted(others)}. To count another as "
-            f"the event, list it too: --event '{field}=A,B'."
+        notices.append(
+            Notice(
+                Code.DOUBTFUL_EVENT,
+                f"In {field!r}, these all count as censored: {counted(others)}. To count another "
+                f"as the event, list it too: --event '{field}=A,B'.",
+            )
         )
     if any(CENSORED_WORDS.fullmatch(meaning(value)) for value in endpoint.event_values):
-        warnings.append(
-            f"In {field!r}, {listing(endpoint.event_values)} counts as the event. --event should "
-            "name what ends a follow-up early, such as death. Otherwise the results are wrong."
+        notices.append(
+            Notice(
+                Code.DOUBTFUL_EVENT,
+                f"In {field!r}, {listing(endpoint.event_values)} counts as the event. --event "
+                "should name what ends a follow-up early, such as death. Otherwise the results are "
+                "wrong.",
+            )
         )
     if (n_events := count_events(response)) < _FEW_EVENTS:
-        warnings.append(
-            f"There are only {n_events} events. Their number, not that of the samples, sets what a "
-            "survival analysis can find, so only very strong effects can show."
+        notices.append(
+            Notice(
+                Code.FEW_EVENTS,
+                f"There are only {n_events} events. Their number, not that of the samples, sets "
+                "what a survival analysis can find, so only very strong effects can show.",
+            )
         )
-    return warnings
+    return notices
 
 
 def restates(values: Array, event: Array) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.base import labels
 from pipeline.base.errors import InputError
 from pipeline.base.labels import counted, listing, meaning
+from pipeline.base.notices import Code, Notice
 from pipeline.config.design import Design
 
 
@@ -38,10 +39,22 @@ def choose_classes(
     return response, [name for name in dict.fromkeys(names.values()) if name in response]
 
 
-def merged_spellings(texts: Sequence[str], unified: Sequence[str]) -> list[str]:
-    changed = sorted({f"{a} as {b}" for a, b in zip(texts, unified, strict=True) if a != b})
-    remedy = "If they are different classes, name each with --class."
-    return [f"Class labels were read alike: {listing(changed)}. {remedy}"] if changed else []
+def merged_spellings(
+    texts: Sequence[str], unified: Sequence[str], samples: Sequence[str]
+) -> list[Notice]:
+    """Return a warning if some samples' labels were read in another spelling."""
+    respelt = {
+        sample: f"{written} as {read}"
+        for sample, written, read in zip(samples, texts, unified, strict=True)
+        if written != read
+    }
+    if not respelt:
+        return []
+    text = (
+        f"Class labels were read alike: {listing(sorted(set(respelt.values())))}. If they are "
+        "different classes, name each with --class."
+    )
+    return [Notice(Code.CLASS_LABELS, text, tuple(respelt))]
 
 
 def check_classes(response: Sequence[str], field: str, samples: Sequence[str]) -> None:

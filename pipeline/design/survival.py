@@ -49,7 +49,7 @@ def with_follow_up(cohort: Cohort, event: str) -> Cohort:
                 f"Survival cannot be adjusted for {covariate.field!r}, which tells who had the "
                 "event. Leave out that --adjust."
             )
-    warnings = (*series.warnings, *follow_up.endpoint_warnings(endpoint, texts, response))
+    warnings = follow_up.endpoint_warnings(endpoint, texts, response)
     return replace(
-        cohort, series=replace(series, warnings=warnings), response=response, endpoint=endpoint
+        cohort, series=series.with_notices(*warnings), response=response, endpoint=endpoint
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import listing, tidy
+from pipeline.base.notices import Code, Notice
 from pipeline.ingest.files.delimited import unquote
 from pipeline.ingest.files.names import numbered
 from pipeline.ingest.files.text import InputFile
@@ -23,7 +24,7 @@ class GeneSets:
     sha256: str
     members: dict[str, frozenset[str]]
     descriptions: dict[str, str]
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     def check_against(self, genes: Iterable[str]) -> None:
         """Refuse a collection that names its genes in another way than the series does."""
@@ -60,16 +61,21 @@ def read_gmt(file: InputFile) -> GeneSets:
         raise InputError(f"{file.name} holds no gene set. Each line of a GMT file has {_FORMAT}.")
     _check_descriptions(file, descriptions, members)
     if without_genes:
-        file.warn(f"These lines of {file.name} list no genes: {listing(without_genes)}.")
+        file.warn(
+            Code.GENE_SETS, f"These lines of {file.name} list no genes: {listing(without_genes)}."
+        )
     if len(set(names)) < len(names):
-        file.warn(f"{file.name} repeats names of sets. The later ones end in #2, #3 and so on.")
+        file.warn(
+            Code.GENE_SETS,
+            f"{file.name} repeats names of sets. The later ones end in #2, #3 and so on.",
+        )
         names = numbered(names, "#")
     return GeneSets(
         file.name,
         file.sha256,
         dict(zip(names, members, strict=True)),
         dict(zip(names, descriptions, strict=True)),
-        tuple(file.warnings),
+        tuple(file.notices),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import caseless, listing
+from pipeline.base.notices import ABOUT_SYMBOLS, Code, Notice
 from pipeline.config.source import NO_PLATFORM, Source
 from pipeline.data import zarr_store
 from pipeline.data.series import Series
@@ -29,8 +30,9 @@ from pipeline.ingest.tables.sheet import Sheet, join_sheet, read_sheet
 # since their keys hold a digest of the code.
 _READERS_VERSION = 1
 _FOR_TABLES = ("value_columns", "name_column")  # newer than the first runs, so keyed only if set
-_NO_SYMBOLS = (
-    "No gene symbols are known, so genes go by their probe names. --platform adds symbols."
+_NO_SYMBOLS = Notice(
+    Code.NO_SYMBOLS,
+    "No gene symbols are known, so genes go by their probe names. --platform adds symbols.",
 )
 
 
@@ -57,7 +59,7 @@ def load_series(source: Source, refresh: bool = False, *, inputs: Inputs | None 
     """Read the values, then join the sample fields and the gene symbols to them.
 
     The values stay as in the file: (n_samples, n_probes), NaN where missing. Whatever was noticed
-    on the way is in the series' warnings. `refresh` and `inputs` are as for `fingerprint`.
+    on the way is in the series' notices. `refresh` and `inputs` are as for `fingerprint`.
     """
     inputs = inputs or locate(source, refresh)
     series, own_annotation, sheet = _read_values(inputs, source)
@@ -72,8 +74,8 @@ def load_series(source: Source, refresh: bool = False, *, inputs: Inputs | None 
     series = _annotate(series, own_annotation, inputs, source)
 
     files = inputs.files()
-    warnings = [*(text for file in files for text in file.warnings), *inputs.warnings]
-    warnings += [*series.warnings, *_content_warnings(series)]
+    notices = [*(notice for file in files for notice in file.notices), *inputs.notices]
+    notices += [*series.notices, *_content_warnings(series)]
     checksums = dict(series.checksums)
     if isinstance(inputs.values, str):
         checksums[inputs.values.rstrip("/").rsplit("/", 1)[-1]] = zarr_store.stored_digest(
@@ -82,7 +84,7 @@ def load_series(source: Source, refresh: bool = False, *, inputs: Inputs | None 
     for file in files:  # a matrix and its sheet may have one name, in two folders
         taken = checksums.get(file.name, file.sha256) != file.sha256
         checksums[str(file.path) if taken else file.name] = file.sha256
-    return replace(series, warnings=tuple(dict.fromkeys(warnings)), checksums=checksums)
+    return replace(series, notices=tuple(dict.fromkeys(notices)), checksums=checksums)
 
 
 def _read_values(inputs: Inputs, source: Source) -> tuple[Series, Annotation | None, Sheet | None]:
@@ -95,7 +97,7 @@ def _read_values(inputs: Inputs, source: Source) -> tuple[Series, Annotation | N
             "files or stores. Choose among their samples with --keep or --drop."
         )
     if isinstance(file, str):
-        return zarr_store.read_series(file), None, None
+        return _read_store(file), None, None
     if kind == "table":
         layout, sheet = open_matrix(file), None
         if inputs.sheet:
@@ -106,6 +108,17 @@ def _read_values(inputs: Inputs, source: Source) -> tuple[Series, Annotation | N
     if kind == "series_matrix":
         return read_series_matrix(file, source.decimal), None, None
     return *read_soft(file, source), None
+
+
+def _read_store(location: str) -> Series:
+    """Return the stored series, less the warnings that its content gives.
+
+    `load_series` adds those that still hold at its end, with the codes that an old store lacks.
+    """
+    series = zarr_store.read_series(location)
+    found_again = {notice.text for notice in _content_warnings(series)}
+    others = tuple(notice for notice in series.notices if notice.text not in found_again)
+    return replace(series, notices=others)
 
 
 def _format(file: InputFile) -> str:
@@ -125,8 +138,10 @@ def _add_geo_fields(series: Series, file: InputFile, source: Source) -> Series:
         return join_sheet(series, sheet, source.model_copy(update={"match": "partial"}))
     if not source.samples:
         file.warn(
+            Code.UNMATCHED_SAMPLES,
             f"The table's samples ({listing(series.samples, 3)}) are not named as in GEO "
-            f"({listing(accessions, 3)}), so they have no fields. Give a sheet with --samples."
+            f"({listing(accessions, 3)}), so they have no fields. Give a sheet with --samples.",
+            series.samples,
         )
     return series
 
@@ -140,33 +155,42 @@ def _annotate(series: Series, own: Annotation | None, inputs: Inputs, source: So
             own = read_platform(inputs.platform, series.probes, source.symbol_column)
         if own is None:
             failed = inputs.why_no_platform
-            return replace(series, warnings=(*series.warnings, failed)) if failed else series
-        found, warnings = own.symbols_of(series.probes)
+            return series.with_notices(failed) if failed else series
+        found, notices = own.symbols_of(series.probes)
     except InputError as error:
         if source.platform_file() or source.symbol_column:
             raise
-        return replace(series, warnings=(*series.warnings, str(error)))
-    # What a store said before it had this platform.
-    stale = (_NO_SYMBOLS, "The annotation of ", "The gene symbols look like ")
-    earlier = tuple(text for text in series.warnings if not text.startswith(stale))
-    return replace(series, symbols=found, warnings=(*earlier, *warnings))
+        return series.with_notices(Notice(Code.NO_ANNOTATION, str(error)))
+    # What a store said of its symbols does not hold for those of this platform.
+    earlier = [notice for notice in series.notices if notice.code not in ABOUT_SYMBOLS]
+    return replace(series, symbols=found, notices=(*earlier, *notices))
 
 
-def _content_warnings(series: Series) -> list[str]:
-    warnings = symbols.date_warning("gene symbols", series.symbols)
-    warnings = warnings or symbols.date_warning("probe names", series.probes)
-    warnings += symbols.unlike_warning(series.symbols)
+def _content_warnings(series: Series) -> list[Notice]:
+    notices = symbols.date_warning(Code.DOUBTFUL_SYMBOLS, "gene symbols", series.symbols)
+    notices = notices or symbols.date_warning(Code.PROBE_NAMES, "probe names", series.probes)
+    notices += symbols.unlike_warning(series.symbols)
     if not any(series.symbols):
-        warnings.append(_NO_SYMBOLS)
+        notices.append(_NO_SYMBOLS)
     empty = [
         s for s, row in zip(series.samples, series.expression, strict=True) if np.isnan(row).all()
     ]
     if empty:
-        warnings.append(f"{len(empty)} samples have no values at all: {listing(empty)}.")
+        notices.append(
+            Notice(
+                Code.FAILED_SAMPLE,
+                f"{len(empty)} samples have no values at all: {listing(empty)}.",
+                tuple(empty),
+            )
+        )
     labels = {caseless(name) for name in series.fields} | {"class", "label", "group", "response"}
     if both := [probe for probe in series.probes if probe.islower() and probe in labels]:
-        warnings.append(
-            f"The matrix has 'probes' named like sample fields: {listing(both)}. If they are no "
-            "genes, move them to the sample sheet, or the response may be found among the genes."
+        notices.append(
+            Notice(
+                Code.PROBE_NAMES,
+                f"The matrix has 'probes' named like sample fields: {listing(both)}. If they are "
+                "no genes, move them to the sample sheet, or the response may be found among the "
+                "genes.",
+            )
         )
-    return warnings
+    return notices

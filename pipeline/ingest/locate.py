@@ -8,6 +8,7 @@ from urllib.parse import unquote
 from pipeline.base.atomic import atomic_write
 from pipeline.base.errors import InputError, UnreachableError
 from pipeline.base.folders import Folder, is_url
+from pipeline.base.notices import Code, Notice
 from pipeline.config.source import DEMO, NO_PLATFORM, Address, Source, is_accession
 from pipeline.data import zarr_store
 from pipeline.data.demo import demo_files
@@ -29,8 +30,8 @@ class Inputs:
     described_by: InputFile | None = None  # the series matrix beside a supplementary file
     sheet: InputFile | None = None
     platform: InputFile | None = None
-    why_no_platform: str | None = None
-    warnings: list[str] = field(default_factory=list)
+    why_no_platform: Notice | None = None
+    notices: list[Notice] = field(default_factory=list)
 
     def files(self) -> list[InputFile]:
         found = (self.values, self.described_by, self.sheet, self.platform)
@@ -56,7 +57,9 @@ def locate(source: Source, refresh: bool) -> Inputs:
         try:
             inputs.platform = ncbi.platform_table(accession, refresh)
         except (InputError, DownloadError) as error:
-            inputs.why_no_platform = f"The annotation of {accession} could not be had. {error}"
+            inputs.why_no_platform = Notice(
+                Code.NO_ANNOTATION, f"The annotation of {accession} could not be had. {error}"
+            )
     return inputs
 
 
@@ -98,7 +101,11 @@ def _locate_accession(source: Source, address: Address, refresh: bool) -> Inputs
         except (InputError, DownloadError) as error:
             if isinstance(error, UnreachableError) and not source.samples:
                 raise  # or the lack of a response would be blamed on the input
-            inputs.warnings.append(f"GEO's description of the samples is not used. {error}")
+            inputs.notices.append(
+                Notice(
+                    Code.UNMATCHED_SAMPLES, f"GEO's description of the samples is not used. {error}"
+                )
+            )
     return inputs
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.analysis.signature.evaluation import HeldOut
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code, Notice
 from pipeline.base.tsv import Table
 from pipeline.prediction import shift
 from pipeline.prediction.covariates import adjust_new
@@ -29,8 +30,10 @@ from sdr.survival.concordance import has_comparable_pairs
 _MUCH_MISSING = 0.3
 
 
-def apply_model(model: SavedModel, new: Labelled, recentre: bool) -> tuple[Table, dict[str, Any]]:
-    """The columns of predictions.tsv, and the findings for its summary."""
+def apply_model(
+    model: SavedModel, new: Labelled, recentre: bool
+) -> tuple[Table, dict[str, Any], list[Notice]]:
+    """The columns of predictions.tsv, the findings for its summary, and the warnings."""
     samples, matched = np.array(new.series.samples, dtype=object), match_probes(model, new.series)
     as_given, unadjusted = adjust_new(model, model.log_scale(matched.expression), new.series)
     values = as_given
@@ -59,21 +62,32 @@ def apply_model(model: SavedModel, new: Labelled, recentre: bool) -> tuple[Table
     table |= numbered("reduced", np.where(usable, reduced.T, np.nan))
     table |= {"missing": missing, "distance": distances, "outlier": outliers, "in_training": seen}
 
-    warnings = [*matched.warnings, *new.warnings, *unadjusted]
+    notices = [*matched.notices, *new.notices, *unadjusted]
     if moved.shifted:
-        warnings.insert(0, shift.shift_warning(model, matched.expression, moved))
-    for flagged, what in (
-        (seen, "were in the training set, so any score here is too good"),
-        (~usable, "have no value for any of the model's probes, and get no prediction"),
+        notices.insert(0, shift.shift_warning(model, matched.expression, moved))
+    for code, flagged, what in (
+        (Code.SHARED_SAMPLES, seen, "were in the training set, so any score here is too good"),
         (
+            Code.NOT_PREDICTED,
+            ~usable,
+            "have no value for any of the model's probes, and get no prediction",
+        ),
+        (
+            Code.INCOMPLETE_SAMPLES,
             usable & (missing - len(matched.absent) / len(model.selected) > _MUCH_MISSING),
             f"lack over {_MUCH_MISSING:.0%} of the model's probes, which were imputed",
         ),
-        (outliers & (not moved.shifted), "lie far from the training samples"),
+        (
+            Code.FAR_FROM_TRAINING,
+            outliers & (not moved.shifted),
+            "lie far from the training samples",
+        ),
     ):
         if flagged.any():
-            warnings.append(f"{flagged.sum()} sample(s) {what}: {listing(samples[flagged], 5)}.")
-    return table, {
+            names = new.series.samples_at(flagged)
+            text = f"{len(names)} sample(s) {what}: {listing(names, 5)}."
+            notices.append(Notice(code, text, names))
+    findings = {
         "n_samples": len(samples),
         "predicted": {
             name: int(np.sum(usable & (predicted == k))) for k, name in enumerate(model.classes)
@@ -87,8 +101,8 @@ def apply_model(model: SavedModel, new: Labelled, recentre: bool) -> tuple[Table
         "recentred": recentre,
         "shift": asdict(moved),
         "evaluation": _score(model, new, reduced, usable & np.isfinite(new.values)),
-        "warnings": warnings,
     }
+    return table, findings, notices
 
 
 def _score(model: SavedModel, new: Labelled, reduced: Array, rows: Array) -> dict[str, Any] | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline.base.labels import counted
+from pipeline.base.notices import Code, Notice
 from pipeline.data.series import Series
 from pipeline.design.covariates import UNKNOWN, Covariate, read_covariate
 from pipeline.design.lookup import extract, match_field
@@ -12,7 +13,7 @@ from pipeline.results.signature.model_file import SavedModel
 from sdr.core.arrays import Array
 
 
-def adjust_new(model: SavedModel, values: Array, series: Series) -> tuple[Array, list[str]]:
+def adjust_new(model: SavedModel, values: Array, series: Series) -> tuple[Array, list[Notice]]:
     """``values`` (n_samples, n_probes) adjusted, and the warnings.
 
     Training centred each batch without its labels. So a new batch that is large enough is centred
@@ -21,13 +22,17 @@ def adjust_new(model: SavedModel, values: Array, series: Series) -> tuple[Array,
     if (adjustment := model.adjustment) is None:
         return values, []
     covariates = [_read(field, series) for field in adjustment.fields]
-    adjusted, warnings = adjustment.apply(values, covariates), []
+    adjusted, notices = adjustment.apply(values, covariates), []
     for field, covariate in zip(adjustment.fields, covariates, strict=True):
         if not field.categories:
-            if n_missing := int(np.isnan(covariate.values).sum()):
-                warnings.append(
-                    f"{n_missing} sample(s) have no {field.name!r}, which the model adjusts for. "
-                    "They were taken to have the training mean."
+            if lacking := series.samples_at(np.isnan(covariate.values)):
+                notices.append(
+                    Notice(
+                        Code.MISSING_COVARIATE,
+                        f"{len(lacking)} sample(s) have no {field.name!r}, which the model adjusts "
+                        "for. They were taken to have the training mean.",
+                        lacking,
+                    )
                 )
             continue
         unseen = ~np.isin(covariate.values, field.categories)
@@ -48,11 +53,15 @@ def adjust_new(model: SavedModel, values: Array, series: Series) -> tuple[Array,
             ),
         ):
             if rows.any():
-                warnings.append(
-                    f"The model adjusts for {field.name!r}, and has not seen the batch "
-                    f"{counted(covariate.values[rows].tolist())}. {remedy}"
+                notices.append(
+                    Notice(
+                        Code.UNSEEN_BATCH,
+                        f"The model adjusts for {field.name!r}, and has not seen the batch "
+                        f"{counted(covariate.values[rows].tolist())}. {remedy}",
+                        series.samples_at(rows),
+                    )
                 )
-    return adjusted, warnings
+    return adjusted, notices
 
 
 def _read(field: Field, series: Series) -> Covariate:

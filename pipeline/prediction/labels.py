@@ -1,11 +1,13 @@
 """The new samples and their labels, if any. Unlike in training, a class may be small or absent."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from pipeline.base import labels
 from pipeline.base.errors import InputError
+from pipeline.base.notices import Code, Notice
 from pipeline.config.design import Design
 from pipeline.data.series import Series
 from pipeline.design.filters import passes_filters, take
@@ -21,7 +23,7 @@ class Labelled:
     texts: list[str]  # the response as written; "" where missing
     values: Array  # class codes or numbers; NaN where the text is neither
     groups: Array | None
-    warnings: list[str]
+    notices: list[Notice]
     events: Array | None = None  # of a model of survival: 1, 0 if censored, or NaN if unknown
 
 
@@ -40,7 +42,7 @@ def label_samples(
     wanted = given.response or trained.response or ""
     find = find_field if given.response else match_field
     field = find(series, wanted)
-    texts, warnings = [""] * len(rows), []
+    texts, notices = [""] * len(rows), []
     if field:
         same = labels.bare_name(wanted) == labels.bare_name(trained.response or "")
         pattern = given.response_pattern or (trained.response_pattern if same else None)
@@ -53,21 +55,24 @@ def label_samples(
     else:
         values = np.array([labels.number(text) for text in present], dtype=float)
         remedy = "The model predicts a number; take it out with --response-pattern."
-    if unread := [
-        text for text, value in zip(present, values, strict=True) if text and np.isnan(value)
-    ]:
-        warnings.append(
-            f"{len(unread)} samples are predicted but not scored, as their {field!r} is "
-            f"{labels.counted(unread)}. {remedy}"
+    is_unread = np.isnan(values) & (np.array(present) != "")
+    if unread := list(compress(present, is_unread)):
+        notices.append(
+            Notice(
+                Code.NOT_SCORED,
+                f"{len(unread)} samples are predicted but not scored, as their {field!r} is "
+                f"{labels.counted(unread)}. {remedy}",
+                series.samples_at(rows[is_unread]),
+            )
         )
     groups = _groups(series, given, rows)
     used, events = take(series, rows, ()), None
     if endpoint:
-        events = read_events(used, given.event, endpoint, field or "", values, warnings)
+        events = read_events(used, given.event, endpoint, field or "", values, notices)
         values = np.where(np.isnan(events), np.nan, values)
     elif given.event:
         raise InputError("--event is for a model of survival, and this run had no --event.")
-    return Labelled(used, texts, values, groups, warnings, events)
+    return Labelled(used, texts, values, groups, notices, events)
 
 
 def _codes(texts: list[str], classes: list[str], given: Design, trained: Design) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code, Notice
 from pipeline.data.series import Series
 from pipeline.ingest.files.names import match_names
 from pipeline.results.signature.model_file import SavedModel
@@ -17,7 +18,7 @@ class Matched:
     expression: Array  # (samples, the model's probes); NaN where absent or missing
     n_found: int
     absent: list[str]  # of the selected probes
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def match_probes(model: SavedModel, series: Series) -> Matched:
@@ -38,12 +39,15 @@ def match_probes(model: SavedModel, series: Series) -> Matched:
             "by name, so it must come from the same platform."
         )
 
-    warnings = []
+    notices = []
     if absent:
-        warnings.append(
-            f"{len(absent)} of the model's {len(gone)} probes are absent and were imputed: "
-            f"{listing(absent)}. They carry up to {weight:.0%} of a direction's weight"
-            + (", so predictions may be much worse than the run's." if weight > 0.25 else ".")
+        notices.append(
+            Notice(
+                Code.ABSENT_PROBES,
+                f"{len(absent)} of the model's {len(gone)} probes are absent and were imputed: "
+                f"{listing(absent)}. They carry up to {weight:.0%} of a direction's weight"
+                + (", so predictions may be much worse than the run's." if weight > 0.25 else "."),
+            )
         )
     respelt = [
         f"{series.probes[k]} as {model.probes[j]}"
@@ -51,8 +55,11 @@ def match_probes(model: SavedModel, series: Series) -> Matched:
         if series.probes[k] != model.probes[j]
     ]
     if respelt:
-        warnings.append(
-            f"{len(respelt):,} probe names match only apart from case or punctuation, and were "
-            f"read alike: {listing(respelt, 3)}."
+        notices.append(
+            Notice(
+                Code.PROBE_MATCHING,
+                f"{len(respelt):,} probe names match only apart from case or punctuation, and were "
+                f"read alike: {listing(respelt, 3)}.",
+            )
         )
-    return Matched(expression, len(pairs), absent, warnings)
+    return Matched(expression, len(pairs), absent, notices)

@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from pipeline.base.errors import InputError
+from pipeline.base.notices import ABOUT_SYMBOLS, Code, Notice, texts_of
 from pipeline.base.tsv import write_table
 from pipeline.cache.keys import content_key
 from pipeline.checks.mend import mended
@@ -52,9 +53,14 @@ def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dic
     if event := trained["response"].get("event"):
         endpoint = Endpoint(event["field"], event["event_values"], event["censored_values"])
     new = label_samples(series, entry.design, design, model.classes, endpoint)
-    table, found = apply_model(model, new, recentre)
+    table, found, notices = apply_model(model, new, recentre)
     if trained["verdict"] == "untested":
-        found["warnings"].append("The run was not tested, so its model may be fitted to noise.")
+        notices.append(
+            Notice(
+                Code.UNTESTED_MODEL, "The run was not tested, so its model may be fitted to noise."
+            )
+        )
+    about_series = [notice for notice in series.notices if notice.code not in ABOUT_SYMBOLS]
     provenance = {
         "model_sha256": hashlib.sha256(content).hexdigest(),
         "source": entry.source.model_dump(exclude_defaults=True),
@@ -69,7 +75,9 @@ def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dic
         "response": design.response,
         "predicts": "log_hazard_ratio" if endpoint else "class" if model.classes else "value",
         **found,
-        "series_warnings": [text for text in series.warnings if "gene symbols" not in text],
+        "notices": [notice.as_json() for notice in (*notices, *about_series)],
+        "warnings": texts_of(notices, "warning"),
+        "series_warnings": texts_of(about_series, "warning"),
         "run_evaluation": trained["evaluation"],
         "provenance": provenance,
     }

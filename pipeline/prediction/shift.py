@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from pipeline.analysis.quality import Profile
 from pipeline.base.errors import InputError
+from pipeline.base.notices import Code, Notice
 from pipeline.data.scale import is_linear, noise_level
 from pipeline.preprocessing.log_scale import LogScale
 from pipeline.results.signature.model_file import SavedModel
@@ -39,16 +40,17 @@ def measure_shift(model: SavedModel, log_values: Array, outliers: Array) -> Shif
     return Shift(location, spread, bool(shifted))
 
 
-def shift_warning(model: SavedModel, expression: Array, shift: Shift) -> str:
+def shift_warning(model: SavedModel, expression: Array, shift: Shift) -> Notice:
     spread = "" if shift.spread is None else f", and its spread is {shift.spread:.2g} times theirs"
     cause = "Another laboratory, batch, normalisation or mix of classes can do this."
     if is_linear(expression) != model.linear:
         theirs, ours = ("logged", "linear") if model.linear else ("linear", "logged")
         cause = f"These values look {theirs}, and the training values were {ours}."
-    return (
+    return Notice(
+        Code.SHIFTED,
         "The new samples are shifted from the training ones, so predictions may be wrong: the "
         f"typical probe's mean is {shift.location:.2g} standard deviations off{spread}. {cause} "
-        "If both series have a similar mix of classes, pass --recentre."
+        "If both series have a similar mix of classes, pass --recentre.",
     )
 
 

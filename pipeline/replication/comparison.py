@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.analysis.stages import fit_log_values
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code, Notice, notice_fields
 from pipeline.base.tsv import Table
 from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
@@ -88,9 +89,10 @@ def compare_studies(
         "shared_samples": shared,
     }
     # Symbols are missed only if the match fails, which has its own message.
-    about_series = [text for text in series.warnings if not text.startswith("No gene symbols")]
-    summary["warnings"] = [*_warnings(summary), *matching.warnings, *about_series]
-    summary["notes"] = [*_notes(studies), *cohort.notes]
+    about_series = [notice for notice in series.notices if notice.code is not Code.NO_SYMBOLS]
+    summary |= notice_fields(
+        [*_warnings(summary), *matching.notices, *about_series, *_notes(studies)]
+    )
 
     rows = [row for one in retested.values() for row in one.rows]
     tables: dict[str, Table] = {FINDINGS: {name: [row[name] for row in rows] for name in COLUMNS}}
@@ -130,46 +132,67 @@ def _shared_samples(
     return [{"first": ours, "second": name, "by": by} for name, (ours, by) in shared.items()]
 
 
-def _warnings(summary: dict[str, Any]) -> list[str]:
-    warnings, signature = [], summary["signature"]
+def _warnings(summary: dict[str, Any]) -> list[Notice]:
+    notices, signature = [], summary["signature"]
     if shared := summary["shared_samples"]:
         pairs = (
             one["second"] + ("" if one["first"] == one["second"] else f" (as {one['first']})")
             for one in shared
         )
-        warnings.append(
-            f"{len(shared)} of the {summary['second']['n_samples']} samples were in the run too: "
-            f"{listing(pairs, 5)}. They agree with it by construction, so these results are too "
-            "good. Leave them out with --drop 'sample~^(NAME|NAME)$'; summary.json lists all."
+        notices.append(
+            Notice(
+                Code.SHARED_SAMPLES,
+                f"{len(shared)} of the {summary['second']['n_samples']} samples were in the run "
+                f"too: {listing(pairs, 5)}. They agree with it by construction, so these results "
+                "are too good. Leave them out with --drop 'sample~^(NAME|NAME)$'; summary.json "
+                "lists all.",
+                tuple(one["second"] for one in shared),
+            )
         )
     if summary["mean"] and summary["mean"]["verdict"] == "reversed":
-        warnings.append(
-            "The levels differ the other way round in this series. Check that its labels mean what "
-            "the run's do, and that its ratios, if it has any, are not inverted."
+        notices.append(
+            Notice(
+                Code.REVERSED,
+                "The levels differ the other way round in this series. Check that its labels mean "
+                "what the run's do, and that its ratios, if it has any, are not inverted.",
+            )
         )
     if signature and signature["weight_found"] < _LITTLE_WEIGHT:
-        warnings.append(
-            f"The series has only {signature['weight_found']:.0%} of the signature's weight, so "
-            "its score says little about the whole signature."
+        notices.append(
+            Notice(
+                Code.ABSENT_PROBES,
+                f"The series has only {signature['weight_found']:.0%} of the signature's weight, "
+                "so its score says little about the whole signature.",
+            )
         )
-    return warnings
+    return notices
 
 
-def _notes(studies: Studies) -> list[str]:
+def _notes(studies: Studies) -> list[Notice]:
     notes, n_orders = [], len(studies.second.orders)
     if 1 / n_orders > LEVEL:
         notes.append(
-            f"These samples' labels have only {n_orders} arrangements, so no overall p-value can "
-            f"be below {1 / n_orders:.3g}. The single findings' rates assume normal errors."
+            Notice(
+                Code.FEW_ARRANGEMENTS,
+                f"These samples' labels have only {n_orders} arrangements, so no overall p-value "
+                f"can be below {1 / n_orders:.3g}. The single findings' rates assume normal "
+                "errors.",
+            )
         )
     if not studies.first.has_differences:
         notes.append(
-            "The run is of release 0.1.0. Its findings are taken to be the probes whose rate in "
-            "ranking.tsv is at most 5%. Run it again for the pairs and for better tests."
+            Notice(
+                Code.OLD_RUN,
+                "The run is of release 0.1.0. Its findings are taken to be the probes whose rate "
+                "in ranking.tsv is at most 5%. Run it again for the pairs and for better tests.",
+            )
         )
     if len(_comparable_probes(studies)) < FEWEST_FEATURES:
         notes.append(
-            "The run keeps the values of too few of these genes to recognise its samples by them. "
-            "Only shared accessions were looked for."
+            Notice(
+                Code.OVERLAP_UNCHECKED,
+                "The run keeps the values of too few of these genes to recognise its samples by "
+                "them. Only shared accessions were looked for.",
+            )
         )
     return notes

@@ -1,8 +1,11 @@
 """The second study's samples, with its response put in the terms of the run."""
 
+from dataclasses import replace
+
 from pipeline.base import labels
 from pipeline.base.errors import InputError
 from pipeline.base.labels import counted, listing, meaning
+from pipeline.base.notices import Code, Notice
 from pipeline.checks.mend import checked_cohort
 from pipeline.config.design import Design
 from pipeline.data.series import Series
@@ -16,8 +19,8 @@ from pipeline.prediction.labels import class_of_choice
 from pipeline.replication.first_study import FirstStudy
 
 
-def second_cohort(series: Series, given: Design, first: FirstStudy) -> tuple[Cohort, list[str]]:
-    """The cohort, whose classes have the run's names and order, and warnings.
+def second_cohort(series: Series, given: Design, first: FirstStudy) -> Cohort:
+    """The cohort, whose classes have the run's names and order.
 
     The response is read as in the run, unless ``given`` says otherwise. The run's filters, groups
     and covariates describe another study, and are not inherited.
@@ -41,11 +44,11 @@ def second_cohort(series: Series, given: Design, first: FirstStudy) -> tuple[Coh
     if design.expect_samples or design.expect_classes:  # which count the entry's own classes
         select_cohort(series, design)
         design = design.model_copy(update={"expect_samples": None, "expect_classes": {}})
-    warnings = _not_inherited(series, given, first)
+    notices = _not_inherited(series, given, first)
     if first.classes:
         choices, left_out = _class_choices(series, design, first, same_field)
         design = design.model_copy(update={"classes": choices})
-        warnings += left_out
+        notices += left_out
     elif given.classes or given.response_kind == "classes":
         raise InputError(
             f"The run's response {asked['field']!r} is a number, so the second study's must be "
@@ -53,7 +56,8 @@ def second_cohort(series: Series, given: Design, first: FirstStudy) -> tuple[Coh
         )
     else:
         design = design.model_copy(update={"response_kind": "continuous"})
-    return checked_cohort(select_cohort(series, design), design), warnings
+    cohort = checked_cohort(select_cohort(series, design), design)
+    return replace(cohort, series=cohort.series.with_notices(*notices))
 
 
 def _event(given: Design, first: FirstStudy, inherited: str | None) -> str | None:
@@ -71,7 +75,7 @@ def _event(given: Design, first: FirstStudy, inherited: str | None) -> str | Non
 
 def _class_choices(
     series: Series, design: Design, first: FirstStudy, same_field: bool
-) -> tuple[tuple[str, ...], list[str]]:
+) -> tuple[tuple[str, ...], list[Notice]]:
     """NAME=VALUE for each value that stands for a class of the run, and a warning of the others.
 
     Only names decide. Neither their order nor the expression values do.
@@ -108,36 +112,54 @@ def _class_choices(
         raise InputError(f"The series' classes cannot be told from their names. {remedy}")
 
     present = labels.blank_missing(names)
-    others = [name for text, name in zip(texts, present, strict=True) if name and text not in codes]
+    others = {
+        series.samples[row]: name
+        for row, text, name in zip(rows, texts, present, strict=True)
+        if name and text not in codes
+    }
     absent = [name for code, name in enumerate(classes) if code not in codes.values()]
-    warnings = []
+    notices = []
     if others:
-        warnings.append(
-            f"{len(others)} sample(s) are of no class of the run, and were left out: "
-            f"{counted(others)}. --class NAME=VALUE puts a value in one of {listing(classes)}."
+        notices.append(
+            Notice(
+                Code.UNMATCHED_CLASSES,
+                f"{len(others)} sample(s) are of no class of the run, and were left out: "
+                f"{counted(others.values())}. --class NAME=VALUE puts a value in one of "
+                f"{listing(classes)}.",
+                tuple(others),
+            )
         )
     if absent:
-        warnings.append(
-            f"The series has no sample of {listing(absent)}, so the findings about that class "
-            "cannot be tested."
+        notices.append(
+            Notice(
+                Code.UNMATCHED_CLASSES,
+                f"The series has no sample of {listing(absent)}, so the findings about that class "
+                "cannot be tested.",
+            )
         )
     in_order = sorted(codes, key=codes.__getitem__)
-    return tuple(f"{classes[codes[text]]}={text}" for text in in_order), warnings
+    return tuple(f"{classes[codes[text]]}={text}" for text in in_order), notices
 
 
-def _not_inherited(series: Series, given: Design, first: FirstStudy) -> list[str]:
+def _not_inherited(series: Series, given: Design, first: FirstStudy) -> list[Notice]:
     """Where the series has a field that the run allowed for, and nothing was said about it."""
-    warnings = []
+    notices = []
     group = first.summary["response"]["group_field"]
     if group and not (given.group or given.group_pattern) and match_field(series, group):
-        warnings.append(
-            f"The run grouped its samples by {group!r}. This series has that field too, but its "
-            "samples were taken as independent. If some are related, add --group."
+        notices.append(
+            Notice(
+                Code.DESIGN_NOT_INHERITED,
+                f"The run grouped its samples by {group!r}. This series has that field too, but "
+                "its samples were taken as independent. If some are related, add --group.",
+            )
         )
     adjusted = (one["field"] for one in first.summary["preprocessing"].get("adjusted_for", ()))
     if not given.adjust and (shared := [f for f in adjusted if match_field(series, f)]):
-        warnings.append(
-            f"The run adjusted for {listing(shared)}, which this series has too. To ask the same "
-            "question of it, add --adjust."
+        notices.append(
+            Notice(
+                Code.DESIGN_NOT_INHERITED,
+                f"The run adjusted for {listing(shared)}, which this series has too. To ask the "
+                "same question of it, add --adjust.",
+            )
         )
-    return warnings
+    return notices

@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.analysis.quality import Profile
 from pipeline.base.errors import InputError
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code, Notice
 from pipeline.data.symbols import leading_symbol
 from pipeline.ingest.files.names import match_names
 from sdr.core.arrays import Array
@@ -36,7 +37,7 @@ class Matching:
     columns: dict[str, int]  # the first study's probe -> its column in the second
     n_by_name: int
     among_several: str  # which of a gene's probes is taken: `highest_mean` or `most_variable`
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def match_probes(first: Probes, second: Probes, values: Array) -> Matching:
@@ -46,14 +47,17 @@ def match_probes(first: Probes, second: Probes, values: Array) -> Matching:
     """
     found = match_names(first.names, second.names)
     namesakes = {ours: theirs for ours, theirs in enumerate(found) if theirs is not None}
-    agreement, warnings = _agreement(first, second, namesakes), []
+    agreement, notices = _agreement(first, second, namesakes), []
     if agreement is not None and agreement < 0.5:
         namesakes = {}  # two platforms that both number their probes
     elif agreement is None and _are_serial([first.names[j] for j in namesakes]):
-        warnings.append(
-            f"The probes were matched by names such as {first.names[next(iter(namesakes))]}, which "
-            "two platforms can share by accident. If the platforms differ, give both series their "
-            "gene symbols with --platform."
+        notices.append(
+            Notice(
+                Code.PROBE_MATCHING,
+                f"The probes were matched by names such as {first.names[next(iter(namesakes))]}, "
+                "which two platforms can share by accident. If the platforms differ, give both "
+                "series their gene symbols with --platform.",
+            )
         )
 
     rule, best = _best_probes(second, values)
@@ -68,7 +72,7 @@ def match_probes(first: Probes, second: Probes, values: Array) -> Matching:
             f"{_examples(first)}, and the series has {_examples(second)}. Across platforms both "
             "need gene symbols: give them with --platform."
         )
-    return Matching(matched, len(namesakes), rule, warnings)
+    return Matching(matched, len(namesakes), rule, notices)
 
 
 def _agreement(first: Probes, second: Probes, namesakes: dict[int, int]) -> float | None:

@@ -54,9 +54,8 @@ def replicate(
 
     _read_whole(first)
     series = load_series(entry.source, inputs=inputs)
-    cohort, warnings = second_cohort(series, entry.design, first)
+    cohort = second_cohort(series, entry.design, first)
     found = compare_studies(first, cohort, analysis)
-    found.summary["warnings"] += warnings
     found.summary["second"]["name"] = entry.name
     summary = {
         "format_version": replications.FORMAT_VERSION,

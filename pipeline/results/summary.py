@@ -1,6 +1,7 @@
 """summary.json. Programs read it, so a field is never renamed or removed."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,24 +10,22 @@ import numpy as np
 from sklearn.metrics import confusion_matrix
 
 from pipeline.analysis.outcome import Outcome
-from pipeline.analysis.signature.evaluation import HeldOut, concordance_strata, main_metric
-from pipeline.analysis.signature.verdict import too_few_permutations
-from pipeline.base.labels import listing
+from pipeline.analysis.signature.evaluation import HeldOut, concordance_strata
+from pipeline.base.notices import Notice, notice_fields
 from pipeline.design.cohort import Cohort
 from pipeline.design.follow_up import count_events
 from pipeline.results.differences.summary import summarise_beyond_mean, summarise_differences
+from pipeline.results.run_notices import run_notices
 from sdr.core.response import Response, group_codes
 from sdr.evidence.permutation import PermutationTest
 from sdr.results import Column
 
 FORMAT_VERSION = 1
-_MUCH_MISSING = 0.3
-_MANY_LEFT_OUT = 0.5  # of the probes, for their gaps
-_FAR_OUT = 2  # times the distance that marks an outlier
 _LEADING = 10
 
 
-def summarise(outcome: Outcome) -> dict[str, Any]:
+def summarise(outcome: Outcome, further: Sequence[Notice] = ()) -> dict[str, Any]:
+    """Return the summary. ``further`` are notices about inputs other than the series."""
     cohort, analysis, verdict = outcome.cohort, outcome.analysis, outcome.verdict
     preprocessor, beyond = outcome.model.preprocessor, verdict.beyond_mean_test
     return {
@@ -45,8 +44,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "differences": summarise_differences(outcome),
         "beyond_mean": summarise_beyond_mean(outcome),
         "leading_genes": _leading_genes(outcome),
-        "warnings": _warnings(outcome),
-        "notes": _notes(outcome),
+        **notice_fields([*run_notices(outcome), *further]),
         "evaluation": _evaluation(outcome),
         "response": describe_response(cohort),
         "confounders": [asdict(confounder) for confounder in outcome.confounders],
@@ -197,88 +195,3 @@ def held_out_summary(held_out: HeldOut, response: Response) -> dict[str, Any]:
         result["confusion"] = confusion_matrix(truth, held_out.predicted, labels=codes).tolist()
     result["metrics"] = {name: estimate._asdict() for name, estimate in held_out.metrics.items()}
     return result
-
-
-def _warnings(outcome: Outcome) -> list[str]:
-    cohort, evaluation = outcome.cohort, outcome.evaluation
-    warnings = [*cohort.series.warnings, *outcome.distributions.warnings]
-    warnings += [item.message for item in outcome.confounders]
-    if obstacle := too_few_permutations(outcome.analysis):
-        warnings.append(obstacle)
-    missing = outcome.quality.missing
-    if (poor := np.flatnonzero(missing > _MUCH_MISSING)).size:
-        worst = missing.argmax()
-        warnings.append(
-            f"{poor.size} sample(s) lack over {_MUCH_MISSING:.0%} of their values, which were "
-            f"imputed; '{cohort.series.samples[worst]}' lacks {missing[worst]:.0%}. Consider "
-            "leaving them out."
-        )
-    warnings += _gap_warnings(outcome)
-    quality = outcome.quality
-    if (far := np.flatnonzero(quality.distances > _FAR_OUT * quality.outlier_distance)).size:
-        warnings.append(
-            f"{far.size} sample(s) differ from the rest in most probes, as a failed or differently "
-            f"scaled array does: {listing(cohort.series.samples[i] for i in far)}. They can pass "
-            "for a difference in variance or co-expression. Check the result without them: "
-            "--drop sample=NAME."
-        )
-    if evaluation and outcome.verdict.word == "signal":
-        metric = main_metric(cohort.response)
-        if evaluation.nested.metrics[metric.key].low <= metric.chance:
-            warnings.append(
-                "The permutation test is significant, but held-out samples are not predicted "
-                "clearly better than by chance. Treat the list as a lead to be confirmed."
-            )
-    return warnings
-
-
-def _gap_warnings(outcome: Outcome) -> list[str]:
-    gaps, probes, limit = outcome.gaps, outcome.probes, outcome.analysis.max_missing
-    warnings = []
-    if (bound := np.flatnonzero(gaps.follow_response)).size:
-        warnings.append(
-            f"The missing values of {bound.size:,} probe(s) go with "
-            f"'{outcome.cohort.response_field}': {listing(probes[j] for j in bound)}. A batch or a "
-            "detection limit can cause that, and then the observed values are biased too. "
-            f"{gaps.left_out[bound].sum():,} of them lack over {limit:.0%} in one class or range, "
-            "and were kept out of the signature."
-        )
-    if gaps.left_out.mean() > _MANY_LEFT_OUT:
-        warnings.append(
-            f"{gaps.left_out.sum():,} of {len(probes):,} probes lack over {limit:.0%} of their "
-            "values, and were kept out of the signature. Leave out the samples that lack most, or "
-            "raise --max-missing."
-        )
-    return warnings
-
-
-def _diffuse_note(outcome: Outcome) -> str:
-    assert outcome.evaluation is not None
-    name, label, _ = main_metric(outcome.cohort.response)
-    ridge, ours = outcome.evaluation.baselines["ridge"], outcome.evaluation.nested
-    return (
-        f"The signal is diffuse: {ridge.label} on all probes predicts clearly better than the "
-        f"signature ({label} {ridge.metrics[name].value:.2f} against "
-        f"{ours.metrics[name].value:.2f}), so no short list that we found holds it. Test gene "
-        "sets on all genes' ranks instead."
-    )
-
-
-def _notes(outcome: Outcome) -> list[str]:
-    analysis, notes = outcome.analysis, list(outcome.cohort.notes)
-    if outcome.verdict.word != "untested" or outcome.verdict.lists_genes:  # else too small to show
-        notes += outcome.model.fit.notes
-    if outcome.signal_is_diffuse:
-        notes.insert(0, _diffuse_note(outcome))
-    if analysis.recipe == "paper" and None in (analysis.permutations, analysis.resamples):
-        notes.append(
-            f"The paper's recipe is slow, so its defaults are lower: this run allows "
-            f"{analysis.n_permutations} permutations and {analysis.n_resamples} resamples. "
-            "Raise them with --permutations and --resamples."
-        )
-    if outcome.authors_protocol:
-        notes.append(
-            "The authors' protocol chooses the columns on all samples, held-out ones included, "
-            "so its score is optimistic. Report the nested one."
-        )
-    return notes

@@ -36,9 +36,8 @@ def write_findings(
     write_exports(outcome, directory)
     if outcome.dimension:  # a model that the verdict rejects would be a gene list by another name
         write_model(outcome, directory / MODEL)
-    summary = summarise(outcome) | extra
+    summary = summarise(outcome, gene_sets.notices if gene_sets else ()) | extra
     if gene_sets:
         summary["enrichment"] = write_enrichment(outcome, gene_sets, directory)
-        summary["warnings"] += gene_sets.warnings
     write_summary(summary, directory)
     return summary

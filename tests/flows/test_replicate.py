@@ -78,7 +78,7 @@ def replicate(tmp_path):
 def compared(run, series, **design):
     """The summary and the table, without the files and the page."""
     first = FirstStudy.at(str(run))
-    cohort, _ = second_cohort(series, Design(**design), first)
+    cohort = second_cohort(series, Design(**design), first)
     found = compare_studies(first, cohort, Analysis(), n_shuffles=99)
     return found.summary, pd.DataFrame(found.tables["replication.tsv"])
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import bare_name, caseless, listing
+from pipeline.base.notices import Code
 from pipeline.ingest.files.text import InputFile
 
 _SAMPLE_HEADINGS = re.compile(r"(sample|patient|subject|array)s?(id|name)?|geoaccession|gsm")
@@ -49,12 +50,16 @@ def numbered(names: Iterable[str], joiner: str, key: Callable[[str], str] = str)
 def distinct_probes(names: Sequence[str], file: InputFile) -> tuple[str, ...]:
     """Empty and repeated probe names are made distinct, with a warning; no row is lost."""
     if "" in names:
-        file.warn(f"{file.name} has {names.count('')} probes without a name, called 'unnamed'.")
+        file.warn(
+            Code.PROBE_NAMES,
+            f"{file.name} has {names.count('')} probes without a name, called 'unnamed'.",
+        )
         names = [name or "unnamed" for name in names]
     if repeated := _repeated(names):
         file.warn(
+            Code.PROBE_NAMES,
             f"{file.name} repeats {len(repeated):,} probe names ({listing(repeated, 4)}). "
-            "Every row is kept; the later ones end in #2, #3 and so on."
+            "Every row is kept; the later ones end in #2, #3 and so on.",
         )
         names = numbered(names, "#")
     return tuple(names)

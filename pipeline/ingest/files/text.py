@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from pipeline.base.errors import InputError
+from pipeline.base.notices import Code, Notice
 from pipeline.ingest.files import limits
 from pipeline.ingest.files.unpack import Container, container, truncated, unpacked
 
@@ -40,11 +41,11 @@ class InputFile:
     sha256: str
     part: str | None = None  # a workbook's sheet, or a layer of an h5ad file
     encoding: str | None = None
-    warnings: list[str] = field(default_factory=list)  # gathered while it is read
+    notices: list[Notice] = field(default_factory=list)  # gathered while it is read
 
-    def warn(self, sentence: str) -> None:
-        if sentence not in self.warnings:
-            self.warnings.append(sentence)
+    def warn(self, code: Code, text: str, samples: tuple[str, ...] = ()) -> None:
+        if (notice := Notice(code, text, samples)) not in self.notices:
+            self.notices.append(notice)
 
     def container(self) -> Container:
         with unpacked(self.path, self.name) as stream:
@@ -123,8 +124,9 @@ class InputFile:
         if not passage.isascii() and _STRAY_BYTE.search(passage):
             passage = passage.translate(_WESTERN)
             self.warn(
+                Code.ENCODING,
                 f"{self.name} is not UTF-8, and was read as Western European (Windows-1252). "
-                "If its letters look wrong, name the code page with --encoding."
+                "If its letters look wrong, name the code page with --encoding.",
             )
         other = "\r" if newline == "\n" else "\n"
         if other in passage:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import SPREADSHEET_ERRORS, number
+from pipeline.base.notices import Code
 from pipeline.ingest.files.text import InputFile
 
 Mark = Literal["point", "comma"]
@@ -94,7 +95,10 @@ def without_infinities(values: NDArray[np.float64], file: InputFile) -> NDArray[
     infinite = np.isinf(values)
     if infinite.any():
         values[infinite] = np.nan
-        file.warn(f"{file.name} holds infinite values (the logarithm of 0?), read as missing.")
+        file.warn(
+            Code.INFINITE_VALUES,
+            f"{file.name} holds infinite values (the logarithm of 0?), read as missing.",
+        )
     return values
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import listing, tidy
+from pipeline.base.notices import Code
 from pipeline.data.demo import SIMULATED_TYPE
 from pipeline.data.series import Series
 from pipeline.ingest.files import limits, names
@@ -74,7 +75,10 @@ def read_header(file: InputFile, lines: Iterator[Line]) -> Header:
         # A cell too few or too many would give every later sample its neighbour's label.
         if len(cells) < width or any(cells[width:]):
             if not key.startswith("characteristics") and key != "title":
-                file.warn(f"{file.name}, line {number}, is ignored: it has not one cell a sample.")
+                file.warn(
+                    Code.PART_IGNORED,
+                    f"{file.name}, line {number}, is ignored: it has not one cell a sample.",
+                )
                 continue
             raise InputError(
                 f"{file.name}, line {number}, has {len(cells)} cells for {width} samples. "
@@ -136,7 +140,10 @@ def read_series_matrix(file: InputFile, mark: Mark | None) -> Series:
 
     declared = [int(cell) for cell in header.about_samples("data_row_count") if cell.isdecimal()]
     if max(declared, default=0) > len(probes):
-        file.warn(f"{file.name} has {len(probes):,} rows, but declares {max(declared):,}.")
+        file.warn(
+            Code.DECLARED_SIZE,
+            f"{file.name} has {len(probes):,} rows, but declares {max(declared):,}.",
+        )
     return Series(
         expression=values.take().reshape(len(probes), n).T.copy(),
         samples=samples,
@@ -172,5 +179,8 @@ def _column_order(file: InputFile, header: Header, samples: Sequence[str]) -> li
             f"described above it ({listing(described, 4)}). Download the file again."
         )
     if described:
-        file.warn(f"The columns of {file.name} were renamed; its fields are matched by position.")
+        file.warn(
+            Code.SAMPLE_MATCHING,
+            f"The columns of {file.name} were renamed; its fields are matched by position.",
+        )
     return list(range(len(samples)))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import counted, listing
+from pipeline.base.notices import Code
 from pipeline.config.source import Source
 from pipeline.data.series import Series
 from pipeline.ingest.files import limits, names
@@ -92,7 +93,7 @@ def read_soft(file: InputFile, source: Source) -> tuple[Series, Annotation | Non
         )
     name = chosen if chosen and chosen in present else present.pop()
     if len(present) > 1 and name in platforms:
-        file.warn(f"Only the samples of {file.name} on {name} are used.")
+        file.warn(Code.PART_IGNORED, f"Only the samples of {file.name} on {name} are used.")
     return _assemble(platforms[name], series, file), annotations.get(name)
 
 

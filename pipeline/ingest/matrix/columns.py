@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import bare_name, caseless, listing
+from pipeline.base.notices import Code
 from pipeline.ingest.files.values import parse_either
 from pipeline.ingest.matrix import headings
 from pipeline.ingest.matrix.headings import Kind
@@ -50,7 +51,10 @@ def set_aside(columns: Sequence[Column], what: str) -> None:
     """Tell the user that these columns are not read."""
     file = columns[0].table.file
     how_many = "1 column" if len(columns) == 1 else f"{len(columns):,} columns"
-    file.warn(f"Set aside as {what}: {how_many} of {file.name} ({named(columns)}). {REMEDY}")
+    file.warn(
+        Code.COLUMNS_SET_ASIDE,
+        f"Set aside as {what}: {how_many} of {file.name} ({named(columns)}). {REMEDY}",
+    )
 
 
 def without(columns: Sequence[Column], others: Collection[Column]) -> list[Column]:

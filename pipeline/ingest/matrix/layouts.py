@@ -12,6 +12,7 @@ from itertools import chain
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import bare_name, caseless, listing, tidy
+from pipeline.base.notices import Code
 from pipeline.ingest.files.delimited import Row
 from pipeline.ingest.files.text import InputFile
 from pipeline.ingest.files.values import is_value
@@ -96,7 +97,7 @@ def _gct(start: Preview) -> Layout | None:
         )
         if len(shape) == 4:
             raise InputError(f"{mismatch} Correct that line: it tells which columns are samples.")
-        start.file.warn(mismatch)
+        start.file.warn(Code.DECLARED_SIZE, mismatch)
         return Layout(find_header(start, _is_data), True, n_probes=n_probes)
     fields = [
         (tidy(cells[0]), ["" if caseless(cell) in _GCT_MISSING else tidy(cell) for cell in cells])
@@ -135,7 +136,10 @@ def _genome_studio_report(start: Preview) -> Layout | None:
     def until_next_section(profile: str) -> Iterator[Row]:
         for row in rows:
             if section := _section(row[1]):
-                file.warn(f"Only {profile} of {file.name} is read, and not {section} below it.")
+                file.warn(
+                    Code.PART_IGNORED,
+                    f"Only {profile} of {file.name} is read, and not {section} below it.",
+                )
                 return
             yield row
 
@@ -219,7 +223,10 @@ def _cluster(start: Preview) -> Layout | None:
     table = table_at(start, at - 1)
     while caseless(table.head[0][1][0]) in ("aid", "eweight"):
         (cells,) = table.take_rows(1)
-        start.file.warn(f"The row {cells[0]} of {start.file.name} is no probe, and is set aside.")
+        start.file.warn(
+            Code.PART_IGNORED,
+            f"The row {cells[0]} of {start.file.name} is no probe, and is set aside.",
+        )
     return Layout(table, True, name_column=int(caseless(table.header[0]) == "gid"))
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code
 from pipeline.ingest.matrix.columns import REMEDY, Column, named, set_aside, without
 from pipeline.ingest.matrix.headings import without_numbers
 
@@ -106,8 +107,10 @@ def without_misfits(
         if misfits := [column for column in suspects if sign_of.get(column) == sign]:
             file = misfits[0].table.file
             file.warn(
+                Code.DOUBTFUL_COLUMNS,
                 f"Some columns of {file.name} are read as samples, but may be statistics or "
-                f"annotation: {named(misfits)}. Unlike the rest, their values {sign}. {REMEDY}"
+                f"annotation: {named(misfits)}. Unlike the rest, their values {sign}. {REMEDY}",
+                tuple(column.heading for column in misfits),
             )
     return without(columns, further)
 
@@ -202,8 +205,9 @@ def _warn_of_distant_measures(
     if 0 < _MEASURES_APART * lowest < highest:
         file = groups[0][0].table.file
         file.warn(
+            Code.DOUBTFUL_COLUMNS,
             f"In {file.name}, columns such as {groups[-1][0].heading} are {highest / lowest:.0f} "
             f"times as high as those such as {groups[0][0].heading}. All are read as samples. If "
             "they are two measures of each sample, choose one, as in "
-            f"--value-columns '{_pattern(groups[-1][0])}'."
+            f"--value-columns '{_pattern(groups[-1][0])}'.",
         )

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from pipeline.base.errors import InputError
+from pipeline.base.notices import Code
 from pipeline.config.source import Source
 from pipeline.ingest.files import names
 from pipeline.ingest.files.values import parse_either
@@ -85,8 +86,9 @@ def _corner_heads_the_rows(
     is_in_doubt = is_tall and not (has_fields or columns_are_like_genes)
     if is_in_doubt or is_too_tall or rows_are_like_genes:
         table.file.warn(
+            Code.ORIENTATION,
             f"The rows of {table.file.name} are read as samples, because its first heading is "
-            f"{corner!r}. If they are genes, give --samples-in columns."
+            f"{corner!r}. If they are genes, give --samples-in columns.",
         )
     return True
 
@@ -94,8 +96,9 @@ def _corner_heads_the_rows(
 def _warn(table: Table, corner: str, in_rows: bool, why: str) -> None:
     read, other = ("rows", "columns") if in_rows else ("columns", "rows")
     table.file.warn(
+        Code.ORIENTATION,
         f"The {read} of {table.file.name} are read as samples, {why}, although its first heading "
-        f"is {corner!r}. If that is wrong, give --samples-in {other}."
+        f"is {corner!r}. If that is wrong, give --samples-in {other}.",
     )
 
 

@@ -11,6 +11,7 @@ from statistics import median
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import bare_name, listing
+from pipeline.base.notices import Code
 from pipeline.ingest.matrix import headings
 from pipeline.ingest.matrix.columns import REMEDY, Column, named, set_aside, without
 from pipeline.ingest.matrix.headings import Kind
@@ -62,8 +63,9 @@ def _check_are_samples(layout: Layout, kept: Sequence[Column]) -> None:
         )
     if all(column.kind is Kind.FOLD_CHANGE for column in kept):
         file.warn(
+            Code.DOUBTFUL_COLUMNS,
             f"The columns of {file.name} are fold changes ({named(kept[:3])}). They are read as "
-            "samples, which is right only if each comes from one array."
+            "samples, which is right only if each comes from one array.",
         )
 
 

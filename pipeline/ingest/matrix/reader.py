@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import caseless, listing, tidy
+from pipeline.base.notices import Code
 from pipeline.config.source import Source
 from pipeline.data.series import Series
 from pipeline.ingest.files import limits, names
@@ -155,9 +156,15 @@ def _candidates(
     others = [i for i in others if i in in_sheet or not _is_annotation(header[i])]
     text = _except(others, [*numeric, *in_sheet])
     if ignored := dict.fromkeys(header[index] or "no heading" for index in text):
-        file.warn(f"These columns of {file.name} hold text, not values: {listing(ignored)}.")
+        file.warn(
+            Code.COLUMNS_SET_ASIDE,
+            f"These columns of {file.name} hold text, not values: {listing(ignored)}.",
+        )
     if declared := [header[index] for index in _except(others, text) if index in layout.annotation]:
-        file.warn(f"These columns of {file.name} describe its probes: {listing(declared, 12)}.")
+        file.warn(
+            Code.COLUMNS_SET_ASIDE,
+            f"These columns of {file.name} describe its probes: {listing(declared, 12)}.",
+        )
     return [
         i for i in _except(others, [*text, *layout.annotation]) if not _is_summary(header[i], file)
     ]
@@ -172,7 +179,10 @@ def _is_summary(name: str, file: InputFile) -> bool:
     """A spreadsheet's row or column of totals, which would pass for a probe or a sample."""
     found = name.lower() in _SUMMARIES
     if found:
-        file.warn(f"{name!r} in {file.name} is taken for a summary of the others, and ignored.")
+        file.warn(
+            Code.PART_IGNORED,
+            f"{name!r} in {file.name} is taken for a summary of the others, and ignored.",
+        )
     return found
 
 
@@ -196,7 +206,10 @@ def _read_body(
         if _is_summary(name, file) or (key and _is_summary(tidy(cells[0]), file)):
             continue
         if not name and not any(re.search(r"\d", cell) and is_value(cell) for cell in pick(cells)):
-            file.warn(f"{file.name}, line {number}, is ignored: it has neither name nor values.")
+            file.warn(
+                Code.PART_IGNORED,
+                f"{file.name}, line {number}, is ignored: it has neither name nor values.",
+            )
             continue
         found.append(name)
         values.add(number, pick(cells))
@@ -221,13 +234,15 @@ def _check_probes(layout: Layout, key: int, probes: Sequence[str], source: Sourc
     file = layout.table.file
     if layout.n_probes not in (None, len(probes)):
         file.warn(
+            Code.DECLARED_SIZE,
             f"{file.name} has {len(probes):,} probes, but declares {layout.n_probes:,}. Unless it "
-            "was edited, it is truncated or damaged."
+            "was edited, it is truncated or damaged.",
         )
     if not source.name_column and row_names.are_descriptions(probes):
         file.warn(
+            Code.PROBE_NAMES,
             f"The probe names of {file.name}, under {layout.table.header[key]!r}, look like "
-            f"descriptions ({listing(probes, 2)}). --name-column names another column."
+            f"descriptions ({listing(probes, 2)}). --name-column names another column.",
         )
 
 

@@ -6,6 +6,7 @@ from itertools import islice
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import listing
+from pipeline.base.notices import Code
 from pipeline.ingest.files.text import InputFile
 
 _COUNTS = re.compile(r"\d+ \d+ 1")  # of the samples and of the classes
@@ -48,9 +49,10 @@ def _named(file: InputFile, labels: list[str], names: Sequence[str]) -> list[str
     if len(distinct) == len(names) and distinct == sorted(distinct, key=int):
         return [names[distinct.index(label)] for label in labels]
     file.warn(
+        Code.CLASS_LABELS,
         f"The classes of {file.name} keep their numbers: it names {listing(names)}, but its labels "
         f"come in the order {listing(distinct)}, which GenePattern and GSEA read differently. "
-        "Name them with --class NAME=NUMBER."
+        "Name them with --class NAME=NUMBER.",
     )
     return labels
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import bare_name, listing
+from pipeline.base.notices import Code, Notice
 from pipeline.ingest.files import soft
 from pipeline.ingest.files.delimited import unquote
 from pipeline.ingest.files.names import is_probe_heading
@@ -40,7 +41,7 @@ class Annotation:
                 columns[index].append(read(cells[index]) if index < len(cells) else "")
         self.symbols = symbols.best_symbols([(header[i], c) for i, c in columns.items()], chosen)
 
-    def symbols_of(self, probes: Sequence[str]) -> tuple[tuple[str, ...], list[str]]:
+    def symbols_of(self, probes: Sequence[str]) -> tuple[tuple[str, ...], list[Notice]]:
         """One symbol a probe, and warnings. An error if the table is of no use for them."""
         if self.symbols is None:
             raise InputError(
@@ -64,7 +65,10 @@ class Annotation:
                 f"{self.name} lists none of the probes: it has {listing(self.probes, 3)}, and the "
                 f"series has {listing(probes, 3)}. Give the series' own --platform."
             )
-        warning = f"{absent:,} of {len(probes):,} probes are not in {self.name}, so have no symbol."
+        warning = Notice(
+            Code.UNANNOTATED_PROBES,
+            f"{absent:,} of {len(probes):,} probes are not in {self.name}, so have no symbol.",
+        )
         return tuple(symbol or "" for symbol in found), [warning] if absent else []
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import all_numbers, bare_name, blank_missing, caseless, listing, tidy
+from pipeline.base.notices import Code, Notice
 from pipeline.config.source import Source
 from pipeline.data.series import Series
 from pipeline.ingest.files import limits, names
@@ -91,7 +92,7 @@ def with_decimal_points(cells: Sequence[str], delimiter: str, mark: Mark | None)
 
 def join_sheet(series: Series, sheet: Sheet, source: Source) -> Series:
     """The series with the sheet's fields, which replace its own of the same name."""
-    warnings, key = [], None
+    notices, key = [], None
     if sheet.goes_by_position(source):
         if len(sheet.rows) != len(series.samples):
             raise InputError(
@@ -99,17 +100,22 @@ def join_sheet(series: Series, sheet: Sheet, source: Source) -> Series:
                 "samples, so they cannot be matched by position."
             )
         rows: Sequence[int | None] = range(len(sheet.rows))
-        warnings.append(f"The rows of {sheet.name} were matched to the samples by position.")
+        notices.append(
+            Notice(
+                Code.SAMPLE_MATCHING,
+                f"The rows of {sheet.name} were matched to the samples by position.",
+            )
+        )
     else:
         sheet = replace(sheet, rows=list(dict.fromkeys(map(tuple, sheet.rows))))
         if sdrf.is_sdrf(sheet.header):
             sheet, how = _merge_sdrf(sheet, series.samples)
-            warnings += how
+            notices += how
         key, rows = _match_rows(series, sheet)
         if None in rows and any(map(names.is_path, series.samples)):
             key, rows, how = _match_paths(series, sheet, key, rows)
-            warnings += how
-        warnings += _check_match(series, sheet, key, rows, source.match == "partial")
+            notices += how
+        notices += _check_match(series, sheet, key, rows, source.match == "partial")
 
     columns = [
         (heading, cells)
@@ -124,16 +130,18 @@ def join_sheet(series: Series, sheet: Sheet, source: Source) -> Series:
     }
     replaced = set(map(caseless, added))
     kept = {name: texts for name, texts in series.fields.items() if caseless(name) not in replaced}
-    return replace(series, fields=added | kept, warnings=(*series.warnings, *warnings))
+    return replace(series, fields=added | kept).with_notices(*notices)
 
 
-def _merge_sdrf(sheet: Sheet, samples: Sequence[str]) -> tuple[Sheet, list[str]]:
+def _merge_sdrf(sheet: Sheet, samples: Sequence[str]) -> tuple[Sheet, list[Notice]]:
     """With one row for each of these samples, and a warning if they had several."""
     key, known = sheet.naming_column(samples), set(map(names.stem, samples))
     ours = [row for row in sheet.rows if names.stem(row[key]) in known]
     if not (merged := sdrf.one_row_each(sheet.header, ours, key)):
         return sheet, []
-    return replace(sheet, header=merged.header, rows=merged.rows), [f"{sheet.name} {merged.how}"]
+    return replace(sheet, header=merged.header, rows=merged.rows), [
+        Notice(Code.SAMPLE_MATCHING, f"{sheet.name} {merged.how}")
+    ]
 
 
 def _match_rows(series: Series, sheet: Sheet) -> tuple[int, list[int | None]]:
@@ -166,7 +174,7 @@ def _match_rows(series: Series, sheet: Sheet) -> tuple[int, list[int | None]]:
 
 def _match_paths(
     series: Series, sheet: Sheet, key: int, rows: Sequence[int | None]
-) -> tuple[int, Sequence[int | None], list[str]]:
+) -> tuple[int, Sequence[int | None], list[Notice]]:
     """As `_match_rows`, if more samples match by a name inside their path; and a warning."""
     columns = sheet.columns()
     matches = [names.match_within_paths(series.samples, cells) for cells in columns]
@@ -179,15 +187,17 @@ def _match_paths(
         for path, row in zip(series.samples, matches[best], strict=True)
         if row is not None
     )
-    how = (
-        f"The names in {sheet.name} were found inside the samples' file names: {listing(pairs, 2)}."
+    how = Notice(
+        Code.SAMPLE_MATCHING,
+        f"The names in {sheet.name} were found inside the samples' file names: "
+        f"{listing(pairs, 2)}.",
     )
     return best, matches[best], [how]
 
 
 def _check_match(
     series: Series, sheet: Sheet, key: int, rows: Sequence[int | None], partial: bool
-) -> list[str]:
+) -> list[Notice]:
     listed = sheet.columns()[key]
     absent = [name for name, row in zip(series.samples, rows, strict=True) if row is None]
     used = set(rows)
@@ -217,4 +227,9 @@ def _check_match(
             "to go on with the samples that match. If they are no samples, choose the table's "
             "columns with --value-columns."
         )
-    return [sentence for sentence, found in ((lacking, absent), (extra, spare)) if found]
+    notices = []
+    if absent:
+        notices.append(Notice(Code.UNMATCHED_SAMPLES, lacking, tuple(absent)))
+    if spare:
+        notices.append(Notice(Code.UNMATCHED_SAMPLES, extra))
+    return notices

@@ -7,6 +7,7 @@ from itertools import filterfalse
 
 from pipeline.base.errors import InputError
 from pipeline.base.labels import bare_name, counted, listing, tidy
+from pipeline.base.notices import Code, Notice
 from pipeline.ingest.files.delimited import unquote
 
 JOINER = " /// "
@@ -132,17 +133,20 @@ def is_no_symbol(text: str) -> bool:
     return bool(_SEQUENCE_ACCESSION.fullmatch(text))
 
 
-def unlike_warning(symbols: Sequence[str]) -> list[str]:
+def unlike_warning(symbols: Sequence[str]) -> list[Notice]:
     """A warning if the series' symbols do not look like symbols."""
     if not (unlike := _unlike_symbols(symbols)):
         return []
     return [
-        f"The gene symbols look like {unlike} ({listing(dict.fromkeys(_some(symbols)), 3)}), which "
-        "enrichment tools may not know. --symbol-column or --platform can give others."
+        Notice(
+            Code.DOUBTFUL_SYMBOLS,
+            f"The gene symbols look like {unlike} ({listing(dict.fromkeys(_some(symbols)), 3)}), "
+            "which enrichment tools may not know. --symbol-column or --platform can give others.",
+        )
     ]
 
 
-def date_warning(what: str, texts: Sequence[str]) -> list[str]:
+def date_warning(code: Code, what: str, texts: Sequence[str]) -> list[Notice]:
     """A warning if some of the texts are what Excel makes of SEPT2: 2-Sep, or its serial number."""
     dates = list(filter(_DATE.fullmatch, filterfalse(str.isalnum, filter(None, texts))))
     numbers = list(filter(str.isdecimal, texts))
@@ -152,9 +156,12 @@ def date_warning(what: str, texts: Sequence[str]) -> list[str]:
     if not dates:
         return []
     return [
-        f"{len(dates)} {what} look like dates ({listing(dict.fromkeys(dates), 3)}): Excel does "
-        "this to genes such as SEPT2 and MARCH7. They are kept as they are; use a copy that has "
-        "not been through a spreadsheet."
+        Notice(
+            code,
+            f"{len(dates)} {what} look like dates ({listing(dict.fromkeys(dates), 3)}): Excel does "
+            "this to genes such as SEPT2 and MARCH7. They are kept as they are; use a copy that "
+            "has not been through a spreadsheet.",
+        )
     ]
 
 

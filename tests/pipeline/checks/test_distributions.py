@@ -20,7 +20,7 @@ SECOND = alternating(40)[:, None]
 
 
 def warnings(outcome):
-    return " ".join(outcome.distributions.warnings)
+    return " ".join(notice.text for notice in outcome.distributions.notices)
 
 
 @pytest.mark.parametrize(("what", "added", "stretch"), [("medians", 1, 1), ("spreads", 0, 1.5)])
@@ -60,5 +60,5 @@ def test_a_sound_cohort_gets_no_warning(shared, name):
     found = check_distributions(
         cohort, preprocessor.observed, False, quality.components, quality.explained
     )
-    assert not (found.warnings or cohort.mended or cohort.are_counts)
+    assert not (found.notices or cohort.mended or cohort.are_counts)
     assert cohort.series.warnings == given.series.warnings

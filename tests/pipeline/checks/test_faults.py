@@ -93,14 +93,16 @@ def test_control_probes_are_in_no_list_and_warn_of_a_batch():
     controls = ("AFFX-BioB-5_at", "AFFX-CreX-3_at")
     outcome = analysed(series_of(log_intensities(shift=2), probes=controls))
     assert "p2" in found_by_level(outcome) and not set(controls) & set(outcome.probes)
-    assert "spike-in control probes go with 'arm'" in " ".join(outcome.distributions.warnings)
+    assert "spike-in control probes go with 'arm'" in " ".join(
+        notice.text for notice in outcome.distributions.notices
+    )
 
 
 def test_a_housekeeping_control_may_differ_without_a_warning():
     series = series_of(log_intensities(shift=2), probes=("AFFX-HUMGAPDH/M33197_5_at",))
-    assert not analysed(series).distributions.warnings
+    assert not analysed(series).distributions.notices
 
 
 def test_a_counters_summary_rows_are_no_genes():
     cohort = checked(series_of(read_counts(), probes=("__no_feature", "N_unmapped")))
-    assert cohort.series.probes[0] == "p2" and "2 summary row(s)" in " ".join(cohort.notes)
+    assert cohort.series.probes[0] == "p2" and "2 summary row(s)" in cohort.series.notices[0].text

@@ -17,6 +17,7 @@ from numpy.testing import assert_array_equal
 
 from pipeline.base.errors import InputError, UnreachableError
 from pipeline.base.folders import Folder
+from pipeline.base.notices import Code, Notice
 from pipeline.config.source import Source
 from pipeline.data.series import Series
 from pipeline.data.zarr_store import DamagedStoreError, read_series, write_series
@@ -30,7 +31,7 @@ SERIES = Series(
     fields={"class": ("x", ""), "../up": ("1", "2"), "Expression": ("high", "low")},
     title="A series",
     simulated=True,
-    warnings=("Mind this.",),
+    notices=(Notice(Code.FAILED_SAMPLE, "Mind this.", ("é",)),),
     checksums={"file": "00"},
 )
 

@@ -28,7 +28,7 @@ def stored(outcome):
 def predicted(model, series):
     values = model.log_scale(series.expression[:, [series.probes.index(p) for p in model.probes]])
     adjusted, warnings = adjust_new(model, values, series)
-    return predictions(model.predictor, model.reduce(adjusted)), " ".join(warnings)
+    return predictions(model.predictor, model.reduce(adjusted)), " ".join(w.text for w in warnings)
 
 
 def in_batches(seed, names, shifts):

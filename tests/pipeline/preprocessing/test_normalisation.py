@@ -60,7 +60,7 @@ def test_depth_passes_for_nothing_and_planted_genes_are_found():
     found = outcome.differences
     assert {"p0", "p1", "p2"} <= found_by_level(outcome) and found.in_level.sum() <= 5
     assert not (found.in_spread.any() or found.partners.any())
-    assert "raw counts, and their totals go with 'arm'" in " ".join(outcome.distributions.warnings)
+    assert "raw counts, and their totals go with 'arm'" in outcome.distributions.notices[0].text
     assert "p299" not in outcome.probes
     assert analysed(series_of(counts), normalise="none").differences.in_level.sum() > 250
 

@@ -35,7 +35,7 @@ def cohort(values, classes=("normal", "tumour"), run=None, field="class", event=
     ],
 )
 def test_the_classes_get_the_runs_names_and_order(values, settings):
-    found, _ = cohort(values, **settings)
+    found = cohort(values, **settings)
     assert (found.classes, found.response.values[:2].tolist()) == (("normal", "tumour"), [1, 0])
 
 
@@ -67,7 +67,9 @@ def test_what_is_ambiguous_is_refused(values, settings, message):
 
 
 def test_other_classes_absent_ones_and_an_unused_group_are_told():
-    found, warnings = cohort(("c", "a", "other"), classes="abc")
+    found = cohort(("c", "a", "other"), classes="abc")
+    warnings = found.series.warnings
+    assert found.series.notices[1].samples == study(n=12).samples[2::3]
     assert (found.classes, len(found.response)) == (("a", "c"), 8)
     assert "add --group" in warnings[0]
     assert "left out: other (4)" in warnings[1] and "no sample of b" in warnings[2]

@@ -19,7 +19,7 @@ def test_on_one_platform_a_probe_stands_for_itself_and_an_absent_one_by_its_gene
     first = {"a_at": "A", "b_at": "A", "c_at": "", "d_at": "A"}
     found, matching = match(first, {"c_at": "", "b_at": "A", "a_at": "A"}, means=[8, 9, 7])
     assert found == {"a_at": "a_at", "b_at": "b_at", "c_at": "c_at", "d_at": "b_at"}
-    assert (matching.n_by_name, matching.warnings) == (3, [])
+    assert (matching.n_by_name, matching.notices) == (3, [])
 
 
 def test_of_a_genes_probes_the_specific_and_then_the_brightest_is_taken():
@@ -42,7 +42,7 @@ def test_two_platforms_that_number_their_probes_are_not_taken_for_one():
     found, _ = match({"1": "A", "2": "B", "3": "C"}, {"1": "B", "2": "C", "3": "D"})
     assert found == {"2": "1", "3": "2"}
     unnamed = {"1": "", "2": "", "3": ""}
-    assert "can share by accident" in match(unnamed, unnamed)[1].warnings[0]
+    assert "can share by accident" in match(unnamed, unnamed)[1].notices[0].text
 
 
 def test_without_anything_in_common_the_message_shows_both():

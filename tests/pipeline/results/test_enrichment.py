@@ -44,7 +44,7 @@ def load(tmp_path):
 def test_the_forms_of_a_gmt_file_read_alike(load, content):
     sets = load(content)
     assert sets.members == {"ONE": {"A", "B"}, "TWO": {"B", "C", "D"}}
-    assert (sets.descriptions["ONE"], sets.warnings) == ("first", ())
+    assert (sets.descriptions["ONE"], sets.notices) == ("first", ())
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_what_is_no_gmt_file_is_refused(load, content, message):
 def test_no_set_is_lost_in_silence(load):
     sets = load(GMT + "ONE\tagain\tE\nEMPTY\tnothing\n")
     assert sets.members["ONE#2"] == {"E"}
-    assert "list no genes: 4" in sets.warnings[0] and "repeats names" in sets.warnings[1]
+    assert "list no genes: 4" in sets.notices[0].text and "repeats names" in sets.notices[1].text
 
 
 def test_the_p_values_are_gseapys_and_the_planted_set_leads(load, tmp_path):
