@@ -13,7 +13,7 @@ from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr.core.arrays import Array
-from sdr.core.response import Response
+from sdr.design.classes import Classes
 
 FOLDER = Path("../shared/cohorts")
 BINARY = ("alon", "golub", "singh", "gordon", "chowdary", "veer")  # the recipe is tuned on these
@@ -47,7 +47,7 @@ def as_cohort(expression: Array, classes: Array) -> Cohort:
     n_samples, n_probes = expression.shape
     samples, probes = (tuple(map(str, range(size))) for size in (n_samples, n_probes))
     series = Series(expression, samples, probes, ("",) * n_probes, {})
-    return Cohort(series, Response(classes), "class", tuple(map(str, np.unique(classes))))
+    return Cohort(series, Classes(classes), "class", tuple(map(str, np.unique(classes))))
 
 
 def factor_model(n_samples: int, n_probes: int, missing: float = 0.0) -> tuple[Array, Array]:

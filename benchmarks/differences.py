@@ -31,9 +31,9 @@ from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import Differences
 from sdr.core.arrays import Array
 from sdr.core.blocks import serial_map
-from sdr.core.response import Response, group_codes
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison
+from sdr.design.classes import Classes
+from sdr.design.response import Response, group_codes
 from sdr.differences.genes.level import compare_levels
 from sdr.differences.stages import find_differences
 
@@ -77,8 +77,7 @@ def null_draw(draw: int, options: argparse.Namespace) -> list[float]:
     def level(values: Array) -> float:
         settings = DifferenceSettings(FDR, draw)
         return (
-            compare_levels(values, Comparison.of(Response(y)), settings, serial_map).fdr.min()
-            <= FDR
+            compare_levels(values, Comparison.of(Classes(y)), settings, serial_map).fdr.min() <= FDR
         )
 
     def beyond(values: Array) -> list[float]:

@@ -13,10 +13,9 @@ from benchmarks.cohorts import factor_model
 from benchmarks.timing import header, peak_worker_bytes, row, timed, workers
 from sdr.core.arrays import Array
 from sdr.core.blocks import BlockMap
-from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
 from sdr.core.standardize import normal_scores
-from sdr.differences.common.comparison import Comparison
+from sdr.design.classes import Classes
 from sdr.differences.pairs.all_pairs import Pairs, compare_pairs
 
 PLAIN_PROBES = 4000
@@ -44,7 +43,7 @@ def with_changed_module(n_samples: int, n_probes: int) -> tuple[Array, Array]:
 
 
 def ours(X: Array, y: Array, map_blocks: BlockMap) -> Pairs:
-    comparison, genes = Comparison.of(Response(y)), np.arange(X.shape[1])
+    comparison, genes = Comparison.of(Classes(y)), np.arange(X.shape[1])
     pairs = compare_pairs(X, comparison, genes, DifferenceSettings(), map_blocks)
     assert pairs is not None
     return pairs

@@ -44,9 +44,9 @@ from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array
 from sdr.core.blocks import serial_map
-from sdr.core.response import FollowUp
 from sdr.differences.stages import AllDifferences
 from sdr.evidence.metrics import survival_metrics
+from sdr.survival.follow_up import FollowUp
 from sdr.survival.score_tests import fit_features
 
 COHORTS = ("dlbcl_chop", "dlbcl_rchop", "breast_scanb")

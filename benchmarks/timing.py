@@ -18,8 +18,8 @@ from pipeline.config.cluster import Cluster
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
 from sdr.comparison.baselines.l1 import fit_l1
-from sdr.core.response import Response
 from sdr.core.settings import RECIPES, Settings
+from sdr.design.classes import Classes
 
 Result = TypeVar("Result")
 _LARGEST_PRODUCT = 2**29  # entries of X'F that are held at once
@@ -91,6 +91,6 @@ def peak_bytes(process: int | str = "self") -> int:
 def _warm_up() -> None:
     X, y = factor_model(100, 200)
     for name in RECIPES:
-        recipe.fit(X, Response(y), Settings(recipe=name))
-    fit_l1(X, Response(y), 0)
+        recipe.fit(X, Classes(y), Settings(recipe=name))
+    fit_l1(X, Classes(y), 0)
     Preprocessor().fit_transform(factor_model(20, 50, missing=0.1)[0])

@@ -9,9 +9,9 @@ from sdr import recipe
 from sdr.columns.pool import Pool
 from sdr.core.arrays import Array
 from sdr.core.constants import N_FOLDS
-from sdr.core.folds import assign_folds
-from sdr.core.response import Response
 from sdr.core.settings import Settings
+from sdr.design.folds import assign_folds
+from sdr.design.response import Response
 from sdr.solvers.tuning import cross_validated_lambdas, lambda_grid, largest_lambdas
 
 _SAMPLE = 100  # columns that are not zero, and as many that are, which glmnet tunes too

@@ -20,7 +20,8 @@ from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
 from sdr.core.arrays import Array
 from sdr.core.blocks import serial_map
-from sdr.core.response import Response
+from sdr.design.classes import Classes
+from sdr.design.number import Number
 from sdr.evidence.permutation import permutation_tests
 from sdr.results import Fit
 
@@ -39,12 +40,12 @@ def _with_response(tumours: Array, design: str, shift: float, rng: np.random.Gen
     subjects = np.arange(N_SAMPLES) // (N_REPLICATES if design == "grouped" else 1)
     X, spreads = tumours[rng.permutation(len(tumours))[subjects]], tumours.std(axis=0)
     classes = subjects % 2
-    response = Response(classes)
+    response = Classes(classes)
     if design == "grouped":
         X += rng.uniform(0.2, 1.0) * spreads * rng.standard_normal(X.shape)
-        response = Response(classes, groups=subjects)
+        response = Classes(classes, groups=subjects)
     elif design == "continuous":
-        response = Response(classes.std() * rng.standard_normal(N_SAMPLES), continuous=True)
+        response = Number(classes.std() * rng.standard_normal(N_SAMPLES))
     elif design == "gaps":
         is_gap = (rng.random((N_SAMPLES, N_GAPPY)) < MISSING) & (classes == 1)[:, None]
         X[:, -N_GAPPY:][is_gap] = np.nan

@@ -11,11 +11,12 @@ import numpy as np
 
 from sdr.core.arrays import Array
 from sdr.core.constants import N_FOLDS
-from sdr.core.folds import assign_folds
-from sdr.core.response import FollowUp, Response
 from sdr.core.settings import Settings
 from sdr.core.standardize import Standardized
+from sdr.design.folds import assign_folds
+from sdr.design.response import Response
 from sdr.results import Fit
+from sdr.survival.follow_up import FollowUp
 from sdr.survival.lasso import cross_validate, largest_penalty, lasso_path
 
 # Shares of the smallest penalty that selects nothing. The first is the null model.

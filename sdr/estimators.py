@@ -18,12 +18,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sdr import recipe
 from sdr.core.arrays import Array
 from sdr.core.blocks import thread_map
-from sdr.core.response import Response
 from sdr.core.settings import Settings
+from sdr.design.classes import Classes
+from sdr.design.response import Response
 from sdr.predictor import QDA
 from sdr.results import Fit
 from sdr.solvers.caps import recorded_caps
-from sdr.validation import encode_groups, encode_response, seed_from
+from sdr.validation import encode_groups, read_response, seed_from
 
 
 class Reducer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -55,14 +56,13 @@ class Reducer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         codes = encode_groups(groups, data)
         if codes is not None and not codes.any():
             raise ValueError("All samples are in one group; tuning needs at least two groups.")
-        response = Response(*self._encode(target), codes)
+        response = self._read(target, codes)
         if np.all(response.values == response.values[0]):
             raise ValueError("y has only one class or value; it must vary between the samples.")
         return data, response
 
-    def _encode(self, y: Array) -> tuple[Array, bool]:
-        """The response's values, and whether it is continuous."""
-        return encode_response(y)
+    def _read(self, y: Array, groups: Array | None) -> Response:
+        return read_response(y, groups)
 
     def _store(self, components: Array, mean: Array) -> None:
         self.components_, self.mean_ = components, mean
@@ -347,7 +347,7 @@ class SDRClassifier(ClassifierMixin, SparseSDR):
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
-    def _encode(self, y: Array) -> tuple[Array, bool]:
+    def _read(self, y: Array, groups: Array | None) -> Response:
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
-        return codes, False
+        return Classes(codes, groups=groups)

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_softmax, softmax
 
 from sdr.core.arrays import Array, Arrays
-from sdr.core.response import Response, group_codes
 from sdr.core.slice_moments import SliceMoments
+from sdr.design.response import Response, group_codes
 from sdr.survival.risk_score import RiskScore, fit_risk_score
 
 _RIDGES = np.geomspace(1e-3, 1e3, 13)

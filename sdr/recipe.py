@@ -9,9 +9,9 @@ from sdr.censored import with_hazard_direction
 from sdr.columns.column_lasso import ColumnFits, fit_columns, fit_standardized
 from sdr.core.arrays import Array
 from sdr.core.blocks import BlockMap, serial_map
-from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.core.standardize import standardize
+from sdr.design.response import Response
 from sdr.paper import recipe as paper_recipe
 from sdr.predictor import Predictor, fit_predictor
 from sdr.results import Fit, Selection

@@ -10,18 +10,21 @@ from sklearn.utils.validation import column_or_1d
 
 from sdr.core.arrays import Array
 from sdr.core.settings import MOST_NUMERIC_CLASSES
+from sdr.design.classes import Classes
+from sdr.design.number import Number, are_steps
+from sdr.design.response import Response
 
 
-def encode_response(y: Array) -> tuple[Array, bool]:
-    """The class codes or the numbers, and whether the response is continuous."""
+def read_response(y: Array, groups: Array | None = None) -> Response:
+    """Text, and a few whole numbers, are classes."""
     if y.dtype == object:
         y = np.array(y.tolist())
     levels, codes = np.unique(y, return_inverse=True)
     if y.dtype.kind in "iuf" and len(levels) > 2:
         mostly_distinct = np.bincount(codes).min() < 2 and len(levels) > len(y) // 2
         if len(levels) > MOST_NUMERIC_CLASSES or mostly_distinct or np.any(levels % 1):
-            return y.astype(np.float64), True
-    return codes, False
+            return Number(y.astype(np.float64), groups=groups, stepped=are_steps(y))
+    return Classes(codes, groups=groups)
 
 
 def encode_groups(groups: ArrayLike | None, X: Array) -> Array | None:

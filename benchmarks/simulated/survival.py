@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.core.response import FollowUp
+from sdr.survival.follow_up import FollowUp
 
 
 def simulate_follow_up(

@@ -14,9 +14,8 @@ from pipeline.design.covariates import DATE, TECHNICAL
 from pipeline.design.endpoints import outcome_fields
 from pipeline.design.follow_up import restates
 from sdr.core.arrays import Array
-from sdr.core.response import slice_values
-from sdr.evidence.effects import effect_slices
-from sdr.evidence.shuffles import shuffled_rows
+from sdr.core.grouping import slice_values
+from sdr.design.shuffles import shuffled_samples
 
 _LEVEL = 0.01
 _WEAKEST = 0.2  # Cramér's V
@@ -39,13 +38,13 @@ class Confounder:
 
 def find_confounders(cohort: Cohort, seed: int) -> tuple[Confounder, ...]:
     """The fields associated with the response, those that merely restate it last."""
-    slices = effect_slices(cohort.response)
+    slices = cohort.response.shown_slices()
     allowed_for = {cohort.group_field, *(covariate.field for covariate in cohort.covariates)}
     allowed_for |= _outcomes(cohort)
     shuffled, found = None, []
-    if cohort.response.groups is not None or cohort.response.batches is not None:
+    if cohort.response.groups is not None or cohort.design.has_batches:
         rng = np.random.default_rng([seed, 5])
-        shuffled = slices[shuffled_rows(cohort.response, _RESTRICTED_SHUFFLES, rng)]
+        shuffled = slices[shuffled_samples(cohort.design.units, _RESTRICTED_SHUFFLES, rng)]
     for field, texts in cohort.series.fields.items():
         if field == cohort.response_field or field in allowed_for:
             continue

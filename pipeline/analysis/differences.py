@@ -9,80 +9,72 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sdr.core.arrays import Array
+from sdr.differences.gene_test import Way
+from sdr.differences.score import combined_score
 from sdr.differences.stages import AllDifferences
 
-WAYS = ("mean", "variance", "co-expression")
+JOINT = "joint"  # of a gene of the signature that differs in no way by itself
 
 
 @dataclass(frozen=True)
 class ProbeDifferences:
-    """The three tests' findings for each analysed probe. A test that did not run finds nothing."""
+    """Which analysed probes differ, at the run's rate. A test that was not made finds none."""
 
     tests: AllDifferences
-    n_probes: int
+
+    def differs(self, way: Way) -> Array:
+        """(n_probes,) bool."""
+        return self._differs[way]
 
     @cached_property
-    def in_level(self) -> Array:
-        levels = self.tests.levels
-        return levels.result.fdr <= self.tests.fdr if levels else self._none(bool)
+    def _differs(self) -> dict[Way, Array]:
+        return {way: test.fdr <= self.tests.fdr for way, test in self.tests.by_way.items()}
+
+    def ways(self, probe: int) -> list[Way]:
+        """How a probe acts: the one answer for every table."""
+        return [way for way in Way if self.differs(way)[probe]]
+
+    def acts_through(self, probe: int) -> list[str]:
+        return [str(way) for way in self.ways(probe)] or [JOINT]
 
     @cached_property
-    def in_spread(self) -> Array:
-        spreads = self.tests.spreads
-        return spreads.result.fdr <= self.tests.fdr if spreads else self._none(bool)
+    def score(self) -> Array:
+        """(n_probes,) the three tests' p-values, combined."""
+        return combined_score([test.p_value for test in self.tests.by_way.values()])
 
     @cached_property
     def follows_level(self) -> Array:
         """The probes that differ in spread, but only as their level would explain."""
-        spreads = self.tests.spreads
-        return self.in_spread & spreads.result.follows_level if spreads else self._none(bool)
-
-    @cached_property
-    def partners(self) -> Array:
-        """The number of changed pairs that hold each probe."""
-        return self.tests.pairs.result.partners if self.tests.pairs else self._none(np.int64)
+        return self.differs(Way.SPREAD) & self.tests.spreads.follows_level
 
     @cached_property
     def module(self) -> Array:
         """The number of each probe's module, from 1; 0 for none."""
-        numbers = self._none(np.int64)
-        for number, module in enumerate(
-            self.tests.pairs.result.modules if self.tests.pairs else ()
-        ):
-            numbers[module.features] = number + 1
+        numbers = np.zeros(len(self.score), dtype=np.int64)
+        for number, module in enumerate(self.tests.pairs.modules, start=1):
+            numbers[module.features] = number
         return numbers
 
     @cached_property
     def by_level(self) -> Array:
         """The probes that differ in level, the clearest first."""
-        levels = self.tests.levels
-        return _clearest_first(self.in_level, levels.result.p_value if levels else self.in_level)
+        return self.tests.levels.genes.discoveries(self.tests.fdr)
 
     @cached_property
     def by_spread(self) -> Array:
         """Those that differ in spread beyond what their level explains, the clearest first."""
-        spreads, real = self.tests.spreads, self.in_spread & ~self.follows_level
-        return _clearest_first(real, spreads.result.p_value if spreads else real)
+        probes = self.tests.spreads.genes.discoveries(self.tests.fdr)
+        return probes[~self.follows_level[probes]]
 
     @cached_property
     def differing(self) -> Array:
         """All that differ in any way: by their smaller p-value, then those with partners alone."""
-        smallest = np.ones(self.n_probes)
-        for test, found in (
-            (self.tests.levels, self.in_level),
-            (self.tests.spreads, self.in_spread),
-        ):
-            if test:
-                smallest[found] = np.minimum(smallest, test.result.p_value)[found]
-        order = np.lexsort((-self.partners, smallest))
-        return order[(self.in_level | self.in_spread | (self.partners > 0))[order]]
-
-    def ways(self, probe: int) -> list[str]:
-        holds = (self.in_level[probe], self.in_spread[probe], self.partners[probe] > 0)
-        return [way for way, held in zip(WAYS, holds, strict=True) if held]
-
-    def _none(self, dtype: type) -> Array:
-        return np.zeros(self.n_probes, dtype=dtype)
+        smallest = np.ones(len(self.score))
+        for way in (Way.LEVEL, Way.SPREAD):
+            found = self.differs(way)
+            smallest[found] = np.minimum(smallest, self.tests.by_way[way].p_value)[found]
+        order = np.lexsort((-self.tests.pairs.partners, smallest))
+        return order[np.any(list(self._differs.values()), axis=0)[order]]
 
 
 def gene_codes(symbols: Sequence[str]) -> Array:
@@ -97,8 +89,3 @@ def gene_codes(symbols: Sequence[str]) -> Array:
     ends = np.array(edges, dtype=np.int64).reshape(-1, 2).T
     graph = sparse.coo_array((np.ones(len(edges)), tuple(ends)), shape=(size, size))
     return connected_components(graph, directed=False)[1][: len(symbols)].astype(np.int64)
-
-
-def _clearest_first(found: Array, p_values: Array) -> Array:
-    probes = np.flatnonzero(found)
-    return probes[np.argsort(p_values[probes], kind="stable")]

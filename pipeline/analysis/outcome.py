@@ -15,7 +15,7 @@ from pipeline.checks.distributions import Distributions
 from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
 from sdr.core.arrays import Array
-from sdr.evidence.effects import effect_slices
+from sdr.differences.gene_test import GeneTest
 from sdr.results import Fit
 
 
@@ -51,10 +51,9 @@ class Outcome:
         """Of the listed genes, so 0 with no signal."""
         return self.model.fit.dimension if len(self.genes.listed) else 0
 
-    @property
-    def effect_slice_names(self) -> list[str]:
-        """Of the rows of the genes' effects by slice."""
-        return self.cohort.slice_names(effect_slices(self.cohort.response))
+    def slice_names(self, test: GeneTest) -> list[str]:
+        """The classes or ranges that ``test`` compared, in the order of its fitted values."""
+        return self.cohort.slice_names(test.slices, test.rows) if test.was_made else []
 
     @property
     def signal_is_diffuse(self) -> bool | None:

@@ -27,7 +27,7 @@ from sdr import recipe
 from sdr.core.arrays import Array
 from sdr.core.blocks import BlockMap, Starter, in_background, serial_map, when_needed
 from sdr.core.settings import Settings
-from sdr.differences.common.residuals import without_covariates
+from sdr.design.residuals import without_covariates
 from sdr.differences.stages import AllDifferences, find_differences
 from sdr.evidence.permutation import PermutationTest, permutation_tests
 from sdr.evidence.refits import is_large
@@ -75,7 +75,7 @@ def analyse(
 
     def find_and_tell() -> ProbeDifferences:
         found = cohort_differences(cohort, preprocessor, analysis, map_blocks, run_stage, start)
-        by_probe, series = ProbeDifferences(found, len(preprocessor.kept)), cohort.series
+        by_probe, series = ProbeDifferences(found), cohort.series
         names = [gene_name(series.probes[j], series.symbols[j]) for j in preprocessor.kept]
         on_differences(by_probe, names)
         return by_probe
@@ -90,7 +90,7 @@ def analyse(
         differences()
     # With batches, the real fit decides which recipe the folds repeat.
     early_evaluation = None
-    if overlap and response.batches is None:
+    if overlap and not cohort.design.has_batches:
         early_evaluation = start(partial(evaluate_on, folds))
 
     imputed = run_stage("preprocess", lambda: preprocessor.fit_standardisation(cohort.covariates))
@@ -108,7 +108,7 @@ def analyse(
     gaps = find_gaps(preprocessor.training, response, analysis.max_missing)
     X = gaps.usable(imputed)
     del imputed
-    log_values = without_covariates(preprocessor.observed, cohort.comparison())
+    log_values = without_covariates(preprocessor.observed, cohort.design)
 
     sparse_sir = start(
         lambda: run_stage("sparse SIR", lambda: fit_sparse_sir(X, response, analysis.settings()))
@@ -134,10 +134,8 @@ def analyse(
     are_whole = cores > 1 and not is_large(X.shape, settings)
     start_folds: Starter = in_background if are_whole else start
     evaluation = early_evaluation or start_folds(partial(evaluate_on, folds))
-    found = differences().tests
-    genes = run_stage(
-        "genes", lambda: describe_genes(log_values, X, response, found, listed, stability)
-    )
+    score = differences().score
+    genes = run_stage("genes", lambda: describe_genes(X, score, listed, stability))
 
     optimistic = None
     if analysis.authors_protocol:
@@ -194,9 +192,8 @@ def cohort_differences(
     """
     return find_differences(
         preprocessor.equally_noisy,
-        cohort.response,
+        cohort.design,
         analysis.difference_settings(),
-        covariates=cohort.covariate_terms(),
         genes=gene_codes([cohort.series.symbols[j] for j in preprocessor.kept]),
         map_blocks=map_blocks,
         run_stage=run_stage,
@@ -220,13 +217,11 @@ def _tested_fit(
     if not ((limit := analysis.n_permutations) and can_be_tested(cohort)):
         return fit, None
     # Preprocessing never sees the labels, so permutations and subsamples start from X.
-    numbers = [one.values for one in cohort.covariates if one.kind != "category"]
-    terms = np.column_stack(numbers) if numbers else None
-    in_doubt = response.batches is not None and bool(fit.beyond_mean.any())
+    in_doubt = cohort.design.has_batches and bool(fit.beyond_mean.any())
     return fit, run_stage(
         "permutations",
         lambda: permutation_tests(
-            X, response, settings, fit, limit, map_blocks, cores, terms, test_beyond_mean=in_doubt
+            X, cohort.design, settings, fit, limit, map_blocks, cores, test_beyond_mean=in_doubt
         ),
     )
 
@@ -243,7 +238,7 @@ def _may_follow_batches(cohort: Cohort, fit: Fit, tests: _Tests) -> bool:
     Adjustment evens out the batches' levels and spreads, but not their correlations. Shuffles
     within the batches keep those, so they show what the batches alone would give.
     """
-    if cohort.response.batches is None or tests is None or not fit.beyond_mean.any():
+    if not cohort.design.has_batches or tests is None or not fit.beyond_mean.any():
         return False
     whole, beyond = tests
     return whole.significant and not beyond.significant

@@ -13,8 +13,9 @@ from pipeline.base.notices import Code, Notice
 from pipeline.data.scale import is_linear
 from pipeline.data.series import Series
 from sdr.core.arrays import Array
-from sdr.core.response import Response
-from sdr.evidence.shuffles import shuffled_rows
+from sdr.design.response import Response
+from sdr.design.shuffles import shuffled_samples
+from sdr.design.study import StudyDesign
 
 _DYE_FIELD = re.compile(r"(?<![a-z])(label|dye)(?![a-z])", re.IGNORECASE)
 _DYE = re.compile(r"(cy|hy|cyanine|alexa( fluor)?)[- ]?\d+|red|green")
@@ -88,7 +89,7 @@ def _effects_are_opposite(ratios: Array, swapped: Array, response: Response) -> 
     999 shuffles within the dyes. So the choice adds at most 0.1% to the level of any test."""
     first, second = (ratios[rows] - ratios[rows].mean(axis=0) for rows in (~swapped, swapped))
     products = first @ second.T
-    response, rng = replace(response, batches=swapped.astype(np.int64)), np.random.default_rng(0)
+    units, rng = StudyDesign.of(response, [swapped]).units, np.random.default_rng(0)
 
     def agreement(values: Array) -> float:
         """The sum over the genes of one dye's effect times the other's."""
@@ -97,5 +98,5 @@ def _effects_are_opposite(ratios: Array, swapped: Array, response: Response) -> 
 
     real = agreement(response.values)
     margin = 1e-9 * abs(real)
-    shuffled = response.values[shuffled_rows(response, _SHUFFLES, rng)]
+    shuffled = response.values[shuffled_samples(units, _SHUFFLES, rng)]
     return real < 0 and all(agreement(values) > real + margin for values in shuffled)

@@ -10,8 +10,9 @@ from pipeline.base.notices import Code, Notice
 from pipeline.checks.technical import Measure
 from pipeline.design.cohort import Cohort
 from sdr.core.arrays import Array
-from sdr.differences.common.comparison import Comparison, unit_means
-from sdr.differences.common.residuals import residuals
+from sdr.core.grouping import means_by
+from sdr.design.residuals import residuals
+from sdr.design.study import StudyDesign
 
 _LEVEL = 0.001
 _STRONG = 0.7  # a correlation
@@ -22,12 +23,12 @@ def hidden_batch_warnings(
     cohort: Cohort, measures: Sequence[Measure], components: Array, explained: Array
 ) -> list[Notice]:
     """``components`` is (k, n_samples), and ``explained`` (k,) their shares of the variance."""
-    comparison, notices = cohort.comparison(), []
+    design, notices = cohort.design, []
     for number, (scores, share) in enumerate(zip(components, explained, strict=True), start=1):
-        component = Measure.of("", scores, comparison)
+        component = Measure.of("", scores, design)
         if component.p_value > _LEVEL:
             continue
-        if names := [one.name for one in measures if _accounts_for(one, component, comparison)]:
+        if names := [one.name for one in measures if _accounts_for(one, component, design)]:
             notices.append(
                 Notice(
                     Code.HIDDEN_FACTOR,
@@ -40,7 +41,7 @@ def hidden_batch_warnings(
     return notices
 
 
-def _accounts_for(measure: Measure, component: Measure, comparison: Comparison) -> bool:
+def _accounts_for(measure: Measure, component: Measure, design: StudyDesign) -> bool:
     """Whether the measure could be what sets the classes apart on the component.
 
     A correlation alone shows little: leading components follow the arrays' quality in most sound
@@ -52,10 +53,10 @@ def _accounts_for(measure: Measure, component: Measure, comparison: Comparison) 
         return False
     if measure.goes_with_response and abs(np.corrcoef(both.T)[0, 1]) >= _STRONG:
         return True
-    within = unit_means(residuals(both, comparison), comparison.units)
+    within = design.units.means(residuals(both, design))
     if within[:, 0].std() < 1e-9 * measure.difference:
         return False
-    line, between = stats.linregress(*within.T), unit_means(both, comparison.sample_slices)
+    line, between = stats.linregress(*within.T), means_by(both, design.units.sample_slices)
     between -= between.mean(axis=0)
     share = line.slope * (between[:, 0] @ between[:, 1]) / (between[:, 1] @ between[:, 1])
     return bool(line.pvalue <= _LEVEL and abs(line.rvalue) >= _STRONG and share >= _MOST)

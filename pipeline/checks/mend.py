@@ -16,7 +16,7 @@ from pipeline.data.series import Series
 from pipeline.design.choose import select_cohort
 from pipeline.design.cohort import Cohort
 from pipeline.design.filters import take
-from sdr.core.response import group_codes
+from sdr.design.response import group_codes
 
 
 def checked_cohort(cohort: Cohort, design: Design) -> Cohort:

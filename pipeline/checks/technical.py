@@ -12,9 +12,10 @@ from pipeline.data.scale import generalised_log, is_linear, noise_level
 from pipeline.data.series import Series
 from pipeline.design.cohort import Cohort
 from sdr.core.arrays import Array
-from sdr.differences.common.comparison import Comparison, unit_means
-from sdr.differences.common.residuals import residuals, without_covariates
-from sdr.differences.genes.linear_model import LinearModel
+from sdr.core.grouping import means_by
+from sdr.design.residuals import residuals, without_covariates
+from sdr.design.study import StudyDesign
+from sdr.differences.genes.level import overall_p_values
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LEVEL = 0.01
@@ -38,14 +39,11 @@ class Measure:
     large: bool = False  # the difference is, by the standard of this measure
 
     @classmethod
-    def of(cls, name: str, values: Array, comparison: Comparison, least: float = np.inf) -> Self:
-        Y = unit_means(values[:, None], comparison.units).T
-        model = LinearModel(comparison, comparison.response_terms(), np.zeros(1), np.isnan(Y))
-        means = unit_means(
-            without_covariates(values[:, None], comparison), comparison.sample_slices
-        )
+    def of(cls, name: str, values: Array, design: StudyDesign, least: float = np.inf) -> Self:
+        p_value = float(overall_p_values(values[:, None], design)[0])
+        means = means_by(without_covariates(values[:, None], design), design.units.sample_slices)
         difference = float(np.fmax.reduce(means[:, 0]) - np.fmin.reduce(means[:, 0]))
-        return cls(name, values, float(model.test(Y).p_value[0]), difference, difference >= least)
+        return cls(name, values, p_value, difference, difference >= least)
 
     @property
     def goes_with_response(self) -> bool:
@@ -70,15 +68,15 @@ def check_arrays(
 
     ``log_values`` (n_samples, n_probes) are those that are analysed, after any normalisation.
     """
-    comparison, field = cohort.comparison(), cohort.response_field
+    design, field = cohort.design, cohort.response_field
     some = log_values[:, :: 1 + log_values.shape[1] // _MOST_PROBES]
-    typical = float(np.median(_deviations(some, comparison)))
+    typical = float(np.median(_deviations(some, design)))
     _, lower, median, upper, _ = sample_quantiles(log_values)
     least_spread = max(_SPREADS_APART * typical, (_SPREAD_RATIO - 1) * np.nanmedian(upper - lower))
-    medians = Measure.of("the arrays' medians", median, comparison, _MEDIANS_APART * typical)
-    spreads = Measure.of("the arrays' spreads", upper - lower, comparison, least_spread)
+    medians = Measure.of("the arrays' medians", median, design, _MEDIANS_APART * typical)
+    spreads = Measure.of("the arrays' spreads", upper - lower, design, least_spread)
     gaps = np.isnan(log_values).mean(axis=1)
-    measures = [medians, spreads, Measure.of("the missing share", gaps, comparison, _MISSING_APART)]
+    measures = [medians, spreads, Measure.of("the missing share", gaps, design, _MISSING_APART)]
     notices = []
     for measure, what in ((medians, "medians"), (spreads, "spreads (interquartile ranges)")):
         if measure.goes_with_response and not are_counts:
@@ -95,9 +93,7 @@ def check_arrays(
 
     if are_counts:
         totals = np.log2(np.nansum(cohort.series.expression, axis=1) + 1)
-        measures.append(
-            Measure.of("the sequencing depth", totals, comparison, np.log2(_DEPTH_RATIO))
-        )
+        measures.append(Measure.of("the sequencing depth", totals, design, np.log2(_DEPTH_RATIO)))
         if (depth := measures[-1]).goes_with_response:
             notices.append(
                 Notice(
@@ -107,7 +103,7 @@ def check_arrays(
                     "totals can also mark a batch.",
                 )
             )
-    if spikes := _spike_ins(cohort.controls, comparison):
+    if spikes := _spike_ins(cohort.controls, design):
         controls, names = spikes
         measures.append(controls)
         if controls.goes_with_response:
@@ -122,26 +118,26 @@ def check_arrays(
             )
     if all(re.fullmatch(r"GSM\d+", name) for name in cohort.series.samples):
         order = np.argsort(np.argsort([int(name[3:]) for name in cohort.series.samples]))
-        measures.append(Measure.of("the order of the accessions", order.astype(float), comparison))
+        measures.append(Measure.of("the order of the accessions", order.astype(float), design))
     return measures, notices
 
 
-def _deviations(values: Array, comparison: Comparison) -> Array:
+def _deviations(values: Array, design: StudyDesign) -> Array:
     """(n_probes,) standard deviations within the classes; 0 without any value."""
-    squares = residuals(values, comparison) ** 2
-    return np.sqrt(np.nan_to_num(unit_means(squares, np.zeros(len(values), dtype=np.int64))[0]))
+    squares = residuals(values, design) ** 2
+    return np.sqrt(np.nan_to_num(means_by(squares, np.zeros(len(values), dtype=np.int64))[0]))
 
 
-def _spike_ins(controls: Series | None, comparison: Comparison) -> tuple[Measure, list[str]] | None:
+def _spike_ins(controls: Series | None, design: StudyDesign) -> tuple[Measure, list[str]] | None:
     """The mean of the spike-ins, each in its standard deviations, and their names."""
     if controls is None:
         return None
     columns = [j for j, name in enumerate(controls.probes) if not _OWN_GENE.fullmatch(name)]
     values = on_log_scale(controls.expression[:, columns])
-    deviations = _deviations(values, comparison) if columns else np.zeros(0)
+    deviations = _deviations(values, design) if columns else np.zeros(0)
     if not (varies := deviations > 1e-9).any():
         return None
     values = values[:, varies]
     scores = np.nan_to_num((values - np.nanmean(values, axis=0)) / deviations[varies])
     names = [controls.probes[j] for j in np.array(columns)[varies]]
-    return Measure.of("the control probes", scores.mean(axis=1), comparison, _CONTROLS_APART), names
+    return Measure.of("the control probes", scores.mean(axis=1), design, _CONTROLS_APART), names

@@ -26,7 +26,8 @@ from pipeline.design.responses import (
     read_groups,
 )
 from pipeline.design.survival import event_field, with_follow_up
-from sdr.core.response import Response
+from sdr.design.classes import Classes
+from sdr.design.number import Number, are_steps
 
 
 def select_cohort(series: Series, design: Design) -> Cohort:
@@ -101,10 +102,12 @@ def _cohort(
                     tuple(alone),
                 )
             )
-    batches = adjusting.as_terms(covariates, len(rows)).batches
+    stepped = design.response_kind == "auto" and are_steps(values)
     cohort = Cohort(
         series=take(series, rows, notices),
-        response=Response(values, not classes, groups, batches if batches.any() else None),
+        response=Classes(values, groups=groups)
+        if classes
+        else Number(values, groups=groups, stepped=stepped),
         response_field=field,
         classes=tuple(classes),
         group_field=group_field,

@@ -1,13 +1,14 @@
 """The samples that take part in an analysis, with their response."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from pipeline.data.series import Series
-from pipeline.design.covariates import Covariate, as_terms
+from pipeline.design.covariates import Covariate
 from pipeline.design.follow_up import OUTCOMES, Endpoint
 from sdr.core.arrays import Array
-from sdr.core.response import Response
-from sdr.differences.common.comparison import Comparison, Covariates
+from sdr.design.response import Response
+from sdr.design.study import StudyDesign
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,9 @@ class Cohort:
     mended: tuple[str, ...] = ()  # of `repeats`, `scales` and `dye_swaps`: what was changed
     endpoint: Endpoint | None = None  # of a censored time
 
-    def covariate_terms(self) -> Covariates:
-        return as_terms(self.covariates, len(self.response))
-
-    def comparison(self) -> Comparison:
-        return Comparison.of(self.response, self.covariate_terms())
+    @cached_property
+    def design(self) -> StudyDesign:
+        return StudyDesign.of(self.response, [covariate.values for covariate in self.covariates])
 
     def slice_names(self, slices: Array, rows: Array | slice = slice(None)) -> list[str]:
         """The class, or the range of the response, that each slice of those samples stands for."""

@@ -12,8 +12,8 @@ from pipeline.base import labels
 from pipeline.base.errors import InputError
 from pipeline.base.notices import Code, Notice
 from sdr.core.arrays import Array
-from sdr.core.response import Response
-from sdr.differences.common.comparison import Comparison, Covariates
+from sdr.design.response import Response
+from sdr.design.study import StudyDesign
 
 Kind = Literal["category", "number", "date"]
 KINDS: tuple[Kind, ...] = ("category", "number", "date")
@@ -39,10 +39,6 @@ class Covariate:
 
     def take(self, rows: Array) -> "Covariate":
         return replace(self, values=self.values[rows])
-
-
-def as_terms(covariates: Sequence[Covariate], n_samples: int) -> Covariates:
-    return Covariates.of([covariate.values for covariate in covariates], n_samples)
 
 
 def split_kind(given: str) -> tuple[str, Kind | None]:
@@ -96,7 +92,7 @@ def complete_samples(
 def refuse_if_fixed(response: Response, field: str, covariates: Sequence[Covariate]) -> None:
     """Refuses the first covariate that alone fixes the response, or all if together they do."""
     for chosen in (*([one] for one in covariates), covariates):
-        if Comparison.of(response, as_terms(chosen, len(response))).response_is_fixed():
+        if StudyDesign.of(response, [one.values for one in chosen]).is_confounded:
             names = " and ".join(repr(covariate.field) for covariate in chosen)
             raise InputError(
                 f"{field!r} cannot be adjusted for {names}: that fixes {field!r} or sets some of "

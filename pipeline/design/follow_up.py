@@ -11,8 +11,10 @@ from pipeline.base.errors import InputError
 from pipeline.base.labels import counted, listing, meaning
 from pipeline.base.notices import Code, Notice
 from sdr.core.arrays import Array
-from sdr.core.response import FollowUp, Response, group_codes, group_rows
+from sdr.design.censored_time import CensoredTime
+from sdr.design.response import Response, group_codes, group_rows
 from sdr.survival.concordance import has_comparable_pairs
+from sdr.survival.follow_up import FollowUp
 
 OUTCOMES = ("late or no event", "early event")  # the names of `FollowUp.slices`
 FEWEST_EVENTS = 5
@@ -113,7 +115,7 @@ def censored_response(
                 f"{endpoint.field!r}. Correct the sheet, or "
                 "for a hospital or a batch use --adjust in place of --group."
             )
-    response = times.censored(FollowUp(times.values, event))
+    response = CensoredTime.of(FollowUp(times.values, event), times.groups)
     if (n_events := count_events(response)) < FEWEST_EVENTS:
         raise InputError(
             f"Survival needs at least {FEWEST_EVENTS} independent events, and {endpoint.field!r} "
@@ -121,7 +123,6 @@ def censored_response(
             f"{listing(endpoint.event_values)}; censored: {listing(endpoint.censored_values)}). "
             "Check which value is the event: --event FIELD=VALUE."
         )
-    assert response.follow_up is not None
     if not has_comparable_pairs(response.follow_up):
         raise InputError(
             f"No sample outlasts an event: all events lie at the largest {field!r}. Check which "

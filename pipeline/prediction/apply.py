@@ -17,7 +17,10 @@ from pipeline.results.signature.model_file import SavedModel
 from pipeline.results.signature.tables import numbered
 from pipeline.results.summary import held_out_summary
 from sdr.core.arrays import Array
-from sdr.core.response import FollowUp, Response
+from sdr.design.censored_time import CensoredTime
+from sdr.design.classes import Classes
+from sdr.design.number import Number
+from sdr.design.response import Response
 from sdr.evidence.metrics import (
     class_scores,
     classification_metrics,
@@ -26,6 +29,7 @@ from sdr.evidence.metrics import (
 )
 from sdr.predictor import QDA
 from sdr.survival.concordance import has_comparable_pairs
+from sdr.survival.follow_up import FollowUp
 
 _MUCH_MISSING = 0.3
 
@@ -113,7 +117,7 @@ def _score(model: SavedModel, new: Labelled, reduced: Array, rows: Array) -> dic
     predicted, probabilities, scores = predictor.predict(reduced[rows]), None, None
     with np.errstate(divide="ignore", invalid="ignore"):
         if isinstance(predictor, QDA):
-            response = Response(new.values[rows].astype(np.int64), groups=groups)
+            response: Response = Classes(new.values[rows].astype(np.int64), groups=groups)
             probabilities = predictor.predict_proba(reduced[rows])
             scores = class_scores(probabilities, predictor.priors)
             metrics = classification_metrics(response, predicted, scores, seed=0)
@@ -121,10 +125,10 @@ def _score(model: SavedModel, new: Labelled, reduced: Array, rows: Array) -> dic
             follow_up = FollowUp(new.values[rows], new.events[rows] == 1)
             if not has_comparable_pairs(follow_up):
                 return None
-            response = Response(follow_up.time, groups=groups).censored(follow_up)
+            response = CensoredTime.of(follow_up, groups)
             metrics = survival_metrics(response, predicted, seed=0)
         else:
-            response = Response(new.values[rows], continuous=True, groups=groups)
+            response = Number(new.values[rows], groups=groups)
             metrics = regression_metrics(response, predicted, seed=0)
     undefined = () if np.ptp(response.values) else ("r2", "mcc")
     metrics = {k: v for k, v in metrics.items() if np.isfinite(v).all() and k not in undefined}

@@ -15,7 +15,7 @@ import numpy as np
 
 from pipeline.design.covariates import Covariate, Kind
 from sdr.core.arrays import Array, Arrays
-from sdr.differences.common.residuals import least_squares, relative_spreads
+from sdr.design.residuals import least_squares, relative_spreads
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from pipeline.replication.signature import score_signature
 from pipeline.results.replications import FINDINGS, KINDS, SCORES
 from pipeline.results.summary import describe_response
 from sdr.core.arrays import Array
-from sdr.differences.common.false_discovery import MOST_SHUFFLES
+from sdr.differences.false_discovery import MOST_SHUFFLES
 from sdr.evidence.permutation import LEVEL
 from sdr.replication.second_study import SecondStudy
 from sdr.replication.shared_samples import FEWEST_FEATURES, find_copies
@@ -47,8 +47,7 @@ def compare_studies(
     matching = match_probes(ours, theirs, prepared.observed)
     second = SecondStudy(
         prepared.equally_noisy,
-        cohort.response,
-        cohort.covariate_terms(),
+        cohort.design,
         analysis.seed,
         n_shuffles,
         for_levels=prepared.observed,

@@ -14,12 +14,16 @@ from pipeline.results.differences.tables import DIFFERENCES, PAIRS, VALUES
 from pipeline.results.run_folder import RunFolder
 from pipeline.results.signature.model_file import MODEL, SavedModel, read_model
 from sdr.core.arrays import Array
-from sdr.core.response import FollowUp, Response
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison
+from sdr.design.censored_time import CensoredTime
+from sdr.design.classes import Classes
+from sdr.design.number import Number
+from sdr.design.response import Response
+from sdr.design.study import StudyDesign
 from sdr.differences.pairs.scores import bounded_z, class_scores, correlations
 from sdr.replication.claims import LEVEL, OTHERS, PAIR, SPREAD, Contrast
 from sdr.replication.power import information
+from sdr.survival.follow_up import FollowUp
 
 Row = dict[str, str]
 _LAST_LESS_FIRST = Contrast(1, 0)  # of two classes, or of the ends of a continuous response
@@ -78,17 +82,17 @@ class FirstStudy:
         return read_model(self.folder.file(MODEL), str(self.folder.top / MODEL))
 
     @cached_property
-    def comparison(self) -> Comparison:
+    def comparison(self) -> StudyDesign:
         columns = self._samples
         groups = np.array(columns["group"], dtype=np.int64) if "group" in columns else None
         if classes := self.classes:
             codes = np.array([classes.index(name) for name in columns["response"]])
-            return Comparison.of(Response(codes, groups=groups))
-        response = Response(np.array(columns["response"], dtype=float), True, groups)
+            return StudyDesign.of(Classes(codes, groups=groups))
+        response: Response = Number(np.array(columns["response"], dtype=float), groups=groups)
         if "event" in columns:
             happened = np.array(columns["event"]) == "1"
-            response = response.censored(FollowUp(response.values, happened))
-        return Comparison.of(response)
+            response = CensoredTime.of(FollowUp(response.values, happened), groups)
+        return StudyDesign.of(response)
 
     @cached_property
     def values(self) -> dict[str, Array]:
@@ -177,7 +181,7 @@ class FirstStudy:
             scores = class_scores(
                 np.column_stack([self.values[p] for p in probes]), self.comparison
             )
-            r = correlations(scores, self.comparison.sample_slices, np.array([[0, 1]]))
+            r = correlations(scores, self.comparison.units.sample_slices, np.array([[0, 1]]))
             return next(self._pair_findings([probes], r, self.classes))
         return self._spread(row) if way == SPREAD else self._level(row)
 

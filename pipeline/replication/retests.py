@@ -162,7 +162,7 @@ def _expected(studies: Studies, tested: list[Finding], information: Array) -> po
     ratios = information / [had[one.way, one.contrast] for one in tested]
     z, ways = np.array([one.z for one in tested]), np.array([one.way for one in tested])
     by_way = {way: ways == way for way in np.unique(ways)}
-    by_t = set(by_way) != {PAIR} and first.comparison.follow_up is None
+    by_t = set(by_way) != {PAIR} and first.comparison.response.follow_up is None
     dfs = degrees_of_freedom(first.comparison), degrees_of_freedom(studies.second.comparison)
     return power.expected_counts(
         np.vstack([_true_means(first, way, z[rows]) for way, rows in by_way.items()]),

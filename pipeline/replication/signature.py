@@ -53,7 +53,7 @@ def score_signature(
             name = "concordance"
             estimate = survival_metrics(response, predicted, seed=0)[name]
         else:
-            name, n_units = "correlation", len(studies.second.comparison)
+            name, n_units = "correlation", len(studies.second.comparison.units)
             estimate = _rank_correlation(predicted, response.values, n_units)
 
     weights = (model.components**2).sum(axis=0)

@@ -16,7 +16,7 @@ from pipeline.design.cohort import Cohort
 from pipeline.design.follow_up import count_events
 from pipeline.results.differences.summary import summarise_beyond_mean, summarise_differences
 from pipeline.results.run_notices import run_notices
-from sdr.core.response import Response, group_codes
+from sdr.design.response import Response, group_codes
 from sdr.evidence.permutation import PermutationTest
 from sdr.results import Column
 
@@ -102,7 +102,7 @@ def _leading_genes(outcome: Outcome) -> list[dict[str, Any]]:
         {
             "probe": probes[j],
             "symbol": symbols[j],
-            "acts_through": list(genes.acts[j]),
+            "acts_through": outcome.differences.acts_through(j),
             "stability": float(genes.stability.alone[j]) if genes.stability else None,
             "missing": float(outcome.gaps.share[j]),
         }

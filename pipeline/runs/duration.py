@@ -11,7 +11,7 @@ from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
 from pipeline.runs.cost import USUAL, Cost, column_seconds, search_seconds
 from sdr.differences.pairs.all_pairs import planned_shuffles
-from sdr.differences.stages import FEWEST_BEYOND_MEAN
+from sdr.differences.requirements import FEWEST_BEYOND_MEAN
 from sdr.evidence.permutation import MEAN_SHUFFLES, batch_ends
 from sdr.evidence.refits import n_split
 from sdr.evidence.stability import SHARE

@@ -10,8 +10,9 @@ from sdr import recipe
 from sdr.columns.pool import Pool
 from sdr.comparison.estimators import SCSIR, SEASSIR, TCSAVE, LassoSIR
 from sdr.core.arrays import Array
-from sdr.core.response import Response
 from sdr.core.settings import Settings
+from sdr.design.classes import Classes
+from sdr.design.number import Number
 from sdr.efficient.reselection import reselect
 from sdr.results import Fit
 from sdr.simulation import Simulation, frobenius_loss, spectral_loss
@@ -46,7 +47,8 @@ def _column_selections(
     sample: Simulation, methods: Sequence[str], seed: int
 ) -> Iterator[tuple[str, Fit, Fit]]:
     """Each method of ours, with its fits for the dimension estimated and given."""
-    X, response, d = sample.X, Response(sample.y, sample.continuous), len(sample.basis)
+    response = Number(sample.y) if sample.continuous else Classes(sample.y)
+    X, d = sample.X, len(sample.basis)
 
     def both(settings: Settings, fits: recipe.ColumnFits) -> tuple[Fit, Fit]:
         estimated, told = (

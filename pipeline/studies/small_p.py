@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeline.studies.design import Cell
-from sdr.core.response import slice_values
+from sdr.core.grouping import slice_values
 from sdr.efficient.estimator import EfficientSDR
 from sdr.efficient.moments import Layout, estimate_candidates
 from sdr.simulation import Simulation, frobenius_loss

@@ -13,8 +13,8 @@ from sdr.auto.stepwise import max_loadings, stepwise_features
 from sdr.auto.training import TrainingFold, sums_of_squares
 from sdr.core import constants
 from sdr.core.arrays import Array
-from sdr.core.response import Response, group_codes
 from sdr.core.standardize import normal_scores
+from sdr.design.response import Response, group_codes
 from sdr.likelihoods.thresholds import Thresholds
 from sdr.solvers.caps import report_cap
 from sdr.solvers.lasso import Lassos

@@ -10,10 +10,10 @@ from sdr.columns.screening import Screen, screen
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap, serial_map
 from sdr.core.constants import N_FOLDS
-from sdr.core.folds import assign_folds
-from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.core.standardize import Standardized, standardize
+from sdr.design.folds import assign_folds
+from sdr.design.response import Response
 from sdr.solvers.lasso import solve_lassos
 from sdr.solvers.tuning import cross_validated_lambdas, pivotal_lambdas, pivotal_level
 

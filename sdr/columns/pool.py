@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.core.response import Response
 from sdr.core.settings import POOLS, Settings
+from sdr.design.response import Response
 from sdr.results import Column
 
 # Up to this many features TM has a column for every pair. Past it, only the pairs among this many

@@ -14,10 +14,10 @@ from sdr.comparison.low_rank import LowRank, low_rank_path
 from sdr.comparison.seas import seas_path
 from sdr.core.arrays import Array
 from sdr.core.constants import N_FOLDS
-from sdr.core.folds import assign_folds
-from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.core.standardize import standardize
+from sdr.design.folds import assign_folds
+from sdr.design.response import Response
 from sdr.estimators import Reducer
 from sdr.solvers.caps import recorded_caps
 from sdr.validation import seed_from

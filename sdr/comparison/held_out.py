@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from sdr.comparison.losses import Loss
 from sdr.core.arrays import Array
-from sdr.core.response import Response
+from sdr.design.response import Response
 
 _PATIENCE = 2  # steps without a better score before a path is left
 

@@ -1,6 +1,7 @@
 """The settings of a fit, as one frozen object."""
 
 from dataclasses import dataclass
+from math import inf
 from numbers import Integral, Real
 
 POOLS = ("sir", "save", "dr", "tm")
@@ -8,7 +9,7 @@ RECIPES = ("auto", "paper")
 TUNINGS = ("pivotal", "cv")
 
 # Part of every checkpoint's key. Raise it whenever the same input would give another result.
-METHOD_VERSION = 4
+METHOD_VERSION = 5
 
 # Numbers with up to this many distinct values are classes, as grades are; with more, continuous.
 MOST_NUMERIC_CLASSES = 5
@@ -58,8 +59,11 @@ class DifferenceSettings:
     seed: int = 0
     pairs: bool = True  # whether to test them, which takes most of the time
     shuffle_genes: bool = True  # False for a caller that needs only the genes' p-values
+    min_fold: float = 1.0  # the fold change that a difference in level is tested against
 
     def __post_init__(self) -> None:
+        if not isinstance(self.min_fold, Real) or not 1 <= float(self.min_fold) < inf:
+            raise ValueError(f"min_fold must be 1 or more, such as 1.5; got {self.min_fold!r}.")
         if not isinstance(self.fdr, Real) or not 0 < float(self.fdr) < 1:
             raise ValueError(f"fdr must lie between 0 and 1, such as 0.05; got {self.fdr!r}.")
 

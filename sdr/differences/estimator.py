@@ -11,11 +11,12 @@ from sklearn.utils.validation import validate_data
 
 from sdr.core.arrays import Array
 from sdr.core.blocks import thread_map
-from sdr.core.response import Response
+from sdr.core.grouping import observed_means
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison, Covariates
+from sdr.design.study import StudyDesign
+from sdr.differences.gene_test import GeneTest
 from sdr.differences.stages import AllDifferences, find_differences
-from sdr.validation import encode_groups, encode_response, seed_from
+from sdr.validation import encode_groups, read_response, seed_from
 
 
 class Differences(BaseEstimator):
@@ -23,9 +24,9 @@ class Differences(BaseEstimator):
 
     Each of the three lists has its own false discovery rate.
 
-    Level is a moderated F test with a trend in intensity. It is computed with pooled variances, as
-    limma does, and with each class's own, and the larger p-value counts. Spread is the same test on
-    the distances from the class medians. A pair's statistic is::
+    Level is limma's moderated F test with a trend in intensity, except that each class may have a
+    variance of its own. Spread is the same test on the distances from the class medians. A pair's
+    statistic is::
 
         sum over classes of (n_h - 3) (z_h - mean z)^2
 
@@ -33,8 +34,8 @@ class Differences(BaseEstimator):
     calibrated on shuffles from which the class means were removed, so that no shift of the means
     can pass for spread or correlation.
 
-    Level needs 3 samples in each of two classes, and spreads and pairs need 10. Smaller classes are
-    left out of that test. Replicates count once, and a continuous y needs twice as many in all.
+    Level needs more samples than classes. Spreads and pairs need 10 in each of two classes, and
+    leave smaller classes out; a continuous y needs 20. Replicates count once.
 
     Parameters
     ----------
@@ -132,10 +133,11 @@ class Differences(BaseEstimator):
             Values on the log scale. NaN is missing.
         y : array-like of shape (n_samples,)
             Text labels, and up to five distinct whole numbers, are classes. Other numbers are a
-            continuous response, as are numbers of which more than half are distinct.
+            continuous response, as are numbers of which more than half are distinct. If replicates
+            share up to twelve numbers, as doses are shared, the test is of a trend in their order.
         groups : array-like of shape (n_samples,), default=None
             Samples that share a value are not independent. Within one class they are replicates,
-            and count once. If most groups span classes, they are compared within themselves.
+            and count once. Groups that span classes are blocks, as in a paired test.
         covariates : array-like of shape (n_samples,) or (n_samples, n_covariates), default=None
             What to allow for. A numeric column is one term. A column of text, a pandas category or
             a column of two values marks batches, within which the shuffles stay.
@@ -149,30 +151,27 @@ class Differences(BaseEstimator):
         data, target = validate_data(
             self, X, y, dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=2
         )
-        response = Response(*encode_response(target), encode_groups(groups, data))
+        response = read_response(target, encode_groups(groups, data))
         if not np.ptp(response.values):
             raise ValueError("y has only one class or value; it must vary between the samples.")
-        adjustment = _read_covariates(covariates, data)
-        if adjustment.terms.size and Comparison.of(response, adjustment).response_is_fixed():
+        design = StudyDesign.of(response, _read_covariates(covariates, data))
+        if design.is_confounded:
             raise ValueError("The covariates determine y, so nothing is left to test. Drop some.")
-        found = find_differences(
-            data, response, settings, adjustment, map_blocks=thread_map(self.n_jobs)
-        )
-        self._store(found, data.shape[1])
+        rows = _canonical_order(data, design)
+        map_blocks = thread_map(self.n_jobs)
+        self._store(find_differences(data[rows], design.take(rows), settings, None, map_blocks))
         return self
 
-    def _store(self, found: AllDifferences, n_features: int) -> None:
-        levels, spreads, pairs = found.levels, found.spreads, found.pairs
-        self.mean_fdr_ = levels.result.fdr if levels else np.full(n_features, np.nan)
-        self.variance_fdr_ = spreads.result.fdr if spreads else np.full(n_features, np.nan)
-        self.follows_level_ = self.variance_fdr_ <= found.fdr
-        if spreads:
-            self.follows_level_ &= spreads.result.follows_level
-        self.pairs_ = pairs.result.listed if pairs else np.zeros((0, 2), dtype=np.int64)
-        self.pair_fdr_ = pairs.result.fdr if pairs else np.zeros(0)
-        self.n_pairs_ = pairs.result.n_changed if pairs else None
-        self.n_partners_ = pairs.result.partners if pairs else np.zeros(n_features, dtype=np.int64)
-        self.modules_ = [module.features for module in pairs.result.modules] if pairs else []
+    def _store(self, found: AllDifferences) -> None:
+        def rates(test: GeneTest) -> Array:
+            return np.where(test.was_made, test.fdr, np.nan)
+
+        pairs = found.pairs
+        self.mean_fdr_, self.variance_fdr_ = rates(found.levels.genes), rates(found.spreads.genes)
+        self.follows_level_ = found.spreads.follows_level & (self.variance_fdr_ <= found.fdr)
+        self.pairs_, self.pair_fdr_, self.n_partners_ = pairs.listed, pairs.fdr, pairs.partners
+        self.n_pairs_ = pairs.n_changed if pairs.genes.was_made else None
+        self.modules_ = [module.features for module in pairs.modules]
         self.beyond_mean_p_ = found.beyond_mean_p_value or np.nan
 
     def __sklearn_tags__(self) -> Tags:
@@ -181,9 +180,15 @@ class Differences(BaseEstimator):
         return tags
 
 
-def _read_covariates(covariates: ArrayLike | None, X: Array) -> Covariates:
+def _canonical_order(X: Array, design: StudyDesign) -> Array:
+    """The samples sorted by their values, so that the shuffles do not depend on the given order."""
+    keys = np.nan_to_num(X[:, 0]), observed_means(X.T), design.batches, design.response.values
+    return np.lexsort(keys)
+
+
+def _read_covariates(covariates: ArrayLike | None, X: Array) -> list[Array]:
     if covariates is None:
-        return Covariates.none(len(X))
+        return []
     table = pd.DataFrame(covariates).infer_objects()
     check_consistent_length(X, table)
     columns = []
@@ -192,4 +197,4 @@ def _read_covariates(covariates: ArrayLike | None, X: Array) -> Covariates:
         if column.isna().any() or (numeric and not np.isfinite(column).all()):
             raise ValueError(f"The covariate {name!r} has missing values. Leave out those samples.")
         columns.append(column.to_numpy(np.float64 if numeric else str))
-    return Covariates.of(columns, len(X))
+    return columns

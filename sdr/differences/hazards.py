@@ -6,54 +6,79 @@ sample, but overstates when the few events happen to lie close together. So the 
 rate rests on the larger of the two p-values.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
+from sdr.core.grouping import means_by, observed_means
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison, unit_means
+from sdr.design.residuals import without_terms
+from sdr.design.study import StudyDesign
+from sdr.design.units import Units
+from sdr.differences.gene_test import GeneTest, Way, slice_difference
 from sdr.differences.genes import calibration
 from sdr.differences.genes.level import Levels
-from sdr.survival.score_tests import FeatureModels, NullModel, blocks, fit_features, standardized
-
-_SMALLEST_P = 1e-300
-
-
-@dataclass(frozen=True)
-class Hazards(Levels):
-    """The statistic is the score test's chi-squared, and the last contrast its signed root.
-
-    The means are those observed in the slices: the early events, and the rest.
-    """
-
-    robust_p_value: Array
-    models: FeatureModels
+from sdr.survival.score_tests import (
+    FeatureModels,
+    NullModel,
+    blocks,
+    fit_features,
+    standardized,
+    two_sided_p_value,
+)
 
 
 def compare_hazards(
-    X: Array, comparison: Comparison, settings: DifferenceSettings, map_blocks: BlockMap
-) -> Hazards:
-    """``X`` is (n_samples, n_features) on the log scale, with NaN for a missing value."""
-    assert comparison.follow_up is not None
-    Y = unit_means(X, comparison.units)
-    models = fit_features(Y, comparison.follow_up, comparison.covariates.terms)
-    p_value, robust_p_value = _p_values(models.z), _p_values(models.robust_z)
+    X: Array, design: StudyDesign, settings: DifferenceSettings, map_blocks: BlockMap
+) -> Levels:
+    """The statistic is the score test's. A contrast's effect is the log hazard ratio for one unit.
+
+    ``X`` is (n_samples, n_features) on the log scale, with NaN for a missing value.
+    """
+    units = design.units
+    assert units.response.follow_up is not None
+    Y = units.means(X)
+    models = fit_features(Y, units.response.follow_up, units.terms)
     shuffled = calibration.shuffled_counts(
-        _count_shuffled, X, comparison, settings, map_blocks, "level shuffles"
+        _count_shuffled, X, design, settings, map_blocks, "level shuffles"
     )
-    return Hazards(
+    larger_p_value = np.maximum(models.p_value, models.robust_p_value)
+    fitted = _fitted_levels(Y, models, units)
+    genes = GeneTest(
+        way=Way.LEVEL,
+        is_tested=models.z != 0,
+        effect=slice_difference(fitted, has_direction=True),
         statistic=models.z**2,
-        p_value=p_value,
-        fdr=calibration.false_discovery_rates(np.maximum(p_value, robust_p_value), shuffled),
-        means=unit_means(Y, comparison.slices),
-        contrasts=np.linspace(-1, 1, comparison.n_slices)[:, None] * models.z,
+        p_value=models.p_value,
+        fdr=calibration.false_discovery_rates(larger_p_value, shuffled[:, 0]),
+        fitted=fitted,
+        rows=np.arange(len(design)),
+        slices=units.sample_slices,
+        has_direction=True,
+        t=models.z,
         n_shuffles=len(shuffled),
-        robust_p_value=robust_p_value,
-        models=models,
     )
+    of_hazard = replace(
+        genes,
+        effect=models.coefficient,
+        standard_error=models.standard_error,
+        df=np.full(X.shape[1], np.inf),
+    )
+    contrasts = tuple(replace(of_hazard, contrast=contrast) for contrast in design.contrasts)
+    return Levels(genes, contrasts, models.p_value, hazards=models)
+
+
+def _fitted_levels(Y: Array, models: FeatureModels, units: Units) -> Array:
+    """(n_slices, n_features) on the line in the martingale residuals M that the score test fits.
+
+    The score is sum(M x), and its variance about var(x) sum(M^2). So the slope of x in M is
+    z sd(x) / sqrt(sum(M^2)), which has the sign of the test whatever the covariates.
+    """
+    martingale = units.response.values
+    slope = models.z * models.deviation / np.linalg.norm(martingale)
+    return observed_means(Y) + means_by(martingale[:, None], units.slices) * slope
 
 
 def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
@@ -61,28 +86,18 @@ def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
 
     The follow-up stays with its covariates, so one null model serves all shuffles.
     """
-    comparison = job.comparison
-    assert comparison.follow_up is not None
-    null = NullModel(comparison.follow_up, comparison.covariates.terms)
-    left = _beyond_covariates(unit_means(X, comparison.units), comparison.covariates.terms)
+    units = job.design.units
+    assert units.response.follow_up is not None
+    null, Y = NullModel(units.response.follow_up, units.terms), units.means(X)
+    left = np.where(np.isnan(Y), 0.0, without_terms(standardized(Y)[0], units.terms))
     p_values = np.empty((len(job.shuffles), X.shape[1]))
     for block in blocks(np.arange(X.shape[1]), len(left)):
         values = np.ascontiguousarray(left[:, block])
         for row, shuffle in enumerate(job.shuffles):
             shuffled = values[shuffle]
-            p = _p_values(null.z(shuffled))
+            p = two_sided_p_value(null.z(shuffled))
             counted = p <= calibration.LARGEST_COUNTED_P
-            p[counted] = np.maximum(p[counted], _p_values(null.robust_z(shuffled[:, counted])))
+            robust_p = two_sided_p_value(null.robust_z(shuffled[:, counted]))
+            p[counted] = np.maximum(p[counted], robust_p)
             p_values[row, block] = p
-    return {"histograms": np.array([calibration.histogram(p) for p in p_values])}
-
-
-def _beyond_covariates(Y: Array, terms: Array) -> Array:
-    scaled, terms = standardized(Y)[0], standardized(terms)[0]
-    if not terms.size:
-        return scaled
-    return np.where(np.isnan(Y), 0.0, scaled - terms @ np.linalg.lstsq(terms, scaled)[0])
-
-
-def _p_values(z: Array) -> Array:
-    return np.maximum(2 * ndtr(-np.abs(z)), _SMALLEST_P)
+    return calibration.histograms(p_values[:, :, None])

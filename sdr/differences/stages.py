@@ -1,135 +1,128 @@
 """Which test follows which, and on which samples. The estimator and the flow both come here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, replace
+from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
 from sdr.core.arrays import Array
 from sdr.core.blocks import BlockMap, Starter, serial_map, when_needed
-from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison, Covariates
-from sdr.differences.genes.calibration import FEWEST_SHUFFLES
+from sdr.design.censored_time import CensoredTime
+from sdr.design.response import Response
+from sdr.design.study import StudyDesign
+from sdr.differences.gene_test import GeneTest, Obstacle, Untested, Way
 from sdr.differences.genes.level import Levels, compare_levels
 from sdr.differences.genes.spread import Spreads, compare_spreads
 from sdr.differences.hazards import compare_hazards
 from sdr.differences.pairs.all_pairs import Pairs, compare_pairs
-
-# Independent units in each class. With fewer than ten, not even a correlation that turns from 0.9
-# to -0.9 stands out among a thousand genes' pairs.
-FEWEST_FOR_LEVEL, FEWEST_BEYOND_MEAN = 3, 10
-
-Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Tested(Generic[Result]):
-    """A test's result, and the samples that it rests on."""
-
-    result: Result
-    rows: Array  # the samples of the classes that were large enough
-    comparison: Comparison  # of those rows, whose slices number the result's arrays
+from sdr.differences.requirements import level_obstacle, rows_beyond_mean
 
 
 @dataclass(frozen=True)
 class AllDifferences:
-    """A test that the samples cannot support is None."""
+    """A test that was not made finds nothing, and its `GeneTest` says why."""
 
     fdr: float
-    levels: Tested[Levels] | None
-    spreads: Tested[Spreads] | None
-    pairs: Tested[Pairs] | None
+    levels: Levels
+    spreads: Spreads
+    pairs: Pairs
+
+    @property
+    def by_way(self) -> dict[Way, GeneTest]:
+        return {one.genes.way: one.genes for one in (self.levels, self.spreads, self.pairs)}
 
     @property
     def beyond_mean_p_value(self) -> float | None:
         """That no spread and no correlation differs: Simes's combination of the two tests."""
-        p_values = sorted(
-            test.result.overall_p_value for test in (self.spreads, self.pairs) if test
-        )
+        tests = self.spreads.genes, self.pairs.genes
+        p_values = sorted(test.overall_p_value for test in tests if test.overall_p_value)
         combined = (p * len(p_values) / rank for rank, p in enumerate(p_values, start=1))
         return min(combined, default=None)
 
 
 def find_differences(
     X: Array,
-    response: Response,
+    design: StudyDesign,
     settings: DifferenceSettings,
-    covariates: Covariates | None = None,
     genes: Array | None = None,
     map_blocks: BlockMap = serial_map,
     run_stage: Callable[[str, Callable[[], Any]], Any] = lambda _, stage: stage(),
     for_levels: Array | None = None,
     start: Starter = when_needed,
 ) -> AllDifferences:
-    """Test ``X`` (n_samples, n_features), on the log scale and with NaN for a missing value.
+    """Test ``X`` (n_samples, n_features), on the log2 scale and with NaN for a missing value.
 
     ``genes`` (n_features,) gives the probes of one gene one code, so that they form no pair.
     ``run_stage(name, thunk)`` returns ``thunk()``. ``for_levels`` replaces ``X`` in the test of
     level, where noise was added to ``X`` to make the samples' spreads comparable.
     """
-    covariates = covariates or Covariates.none(len(X))
-    codes = np.arange(X.shape[1]) if genes is None else genes
+    n_features, rows = X.shape[1], rows_beyond_mean(design, settings.seed)
+    has_direction = design.has_direction
 
-    def run(
-        name: str,
-        samples: tuple[Array, Comparison] | None,
-        test: Callable[..., Any],
-        values: Array = X,
-    ) -> Any:
-        if samples is None:
-            return None
-        rows, comparison = samples
-        values = values if len(rows) == len(values) else values[rows]
-        result = run_stage(name, lambda: test(values, comparison))
-        return None if result is None else Tested(result, rows, comparison)
+    def large_classes(rows: Array) -> tuple[Array, StudyDesign]:
+        return (X, design) if len(rows) == len(X) else (X[rows], design.take(rows))
 
-    larger = supported(response, covariates, FEWEST_BEYOND_MEAN)
-    if larger and len(larger[1].shuffles(FEWEST_SHUFFLES, settings.seed)) < FEWEST_SHUFFLES:
-        larger = None  # the batches all but fix the response
+    def find_pairs() -> Pairs:
+        if not settings.pairs:
+            return Pairs.not_made(
+                Untested(Obstacle.SWITCHED_OFF, "It was switched off."), n_features
+            )
+        if isinstance(rows, Untested):
+            return Pairs.not_made(rows, n_features)
+        codes = np.arange(n_features) if genes is None else genes
+        found = run_stage(
+            "pairs",
+            lambda: compare_pairs(*large_classes(rows), codes, settings, map_blocks, has_direction),
+        )
+        return replace(found, genes=replace(found.genes, rows=rows[found.genes.rows]))
 
-    def of_pairs(values: Array, comparison: Comparison) -> Pairs | None:
-        return compare_pairs(values, comparison, codes, settings, map_blocks)
+    def find_spreads(level_p_values: Array) -> Spreads:
+        if isinstance(rows, Untested):
+            return Spreads(
+                GeneTest.not_made(Way.SPREAD, rows, n_features), np.full(n_features, False)
+            )
+        values, compared = large_classes(rows)
+        found = run_stage(
+            "spreads",
+            lambda: compare_spreads(
+                values, compared, level_p_values, settings, map_blocks, has_direction
+            ),
+        )
+        return replace(found, genes=replace(found.genes, rows=rows))
 
-    pairs = start(lambda: run("pairs", larger if settings.pairs else None, of_pairs))
-    compare = compare_levels if response.follow_up is None else compare_hazards
-    levels = run(
-        "levels",
-        supported(response, covariates, FEWEST_FOR_LEVEL),
-        lambda values, comparison: compare(values, comparison, settings, map_blocks),
-        X if for_levels is None else for_levels,
+    pairs = start(find_pairs)
+    levels = find_levels(
+        X if for_levels is None else for_levels, design, settings, map_blocks, run_stage
     )
-    spreads = run(
-        "spreads",
-        larger,
-        lambda values, comparison: compare_spreads(
-            values, comparison, levels.result.p_value, settings, map_blocks
-        ),
-    )
-    return AllDifferences(settings.fdr, levels, spreads, pairs())
+    return AllDifferences(settings.fdr, levels, find_spreads(levels.any_shift_p_value), pairs())
 
 
-def supported(
-    response: Response, covariates: Covariates, fewest: int
-) -> tuple[Array, Comparison] | None:
-    """The rows of the classes with ``fewest`` units or more; None unless there are two such.
+def find_levels(
+    X: Array,
+    design: StudyDesign,
+    settings: DifferenceSettings,
+    map_blocks: BlockMap = serial_map,
+    run_stage: Callable[[str, Callable[[], Any]], Any] = lambda _, stage: stage(),
+) -> Levels:
+    """The test of level alone, with every contrast of the design."""
+    if untested := level_obstacle(design):
+        overall, *contrasts = (
+            GeneTest.not_made(Way.LEVEL, untested, X.shape[1], contrast)
+            for contrast in (None, *design.contrasts)
+        )
+        return Levels(overall, tuple(contrasts), overall.p_value)
+    compare = _test_of_level(design.response)
+    return run_stage("levels", lambda: compare(X, design, settings, map_blocks))
 
-    A continuous response needs twice as many units in all, and two ranges that are not tiny. A
-    censored time needs that many early events, and as many other units.
-    """
-    rows = np.arange(len(response))
-    while len(rows):
-        comparison = Comparison.of(response.take(rows), covariates.take(rows))
-        sizes = comparison.slice_sizes
-        if len(sizes) < 2:
-            return None
-        if response.follow_up is not None:
-            return (rows, comparison) if sizes.min() >= fewest else None
-        if response.continuous:
-            enough = sizes.sum() >= 2 * fewest and 2 * sizes.min() >= fewest
-            return (rows, comparison) if enough else None
-        if sizes.min() >= fewest:
-            return rows, comparison
-        rows = rows[comparison.sample_slices != sizes.argmin()]
-    return None
+
+@singledispatch
+def _test_of_level(response: Response) -> Callable[..., Levels]:
+    return compare_levels
+
+
+@_test_of_level.register
+def _(response: CensoredTime) -> Callable[..., Levels]:
+    return compare_hazards

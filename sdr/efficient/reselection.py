@@ -11,9 +11,9 @@ from sdr import recipe
 from sdr.columns.pool import Pool
 from sdr.core.arrays import Array
 from sdr.core.blocks import thread_map
-from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.core.standardize import standardize
+from sdr.design.response import Response
 from sdr.efficient.criterion import Criterion
 from sdr.efficient.moments import CandidateMatrices
 from sdr.efficient.rank_screen import RankScreen

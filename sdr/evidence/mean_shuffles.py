@@ -7,9 +7,8 @@ import numpy as np
 
 from sdr.core.arrays import Array, Arrays, feature_runs
 from sdr.core.blocks import BlockMap
-from sdr.core.response import Response
-from sdr.core.standardize import normal_scores
-from sdr.evidence.shuffles import shuffled_rows
+from sdr.design.shuffles import shuffled_samples
+from sdr.design.study import StudyDesign
 
 SHUFFLES_A_BLOCK = 1000
 _FEATURES_A_PIECE = 256  # whose products with a block's shuffles stay in the processor's cache
@@ -17,18 +16,17 @@ _FEATURES_A_PIECE = 256  # whose products with a block's shuffles stay in the pr
 
 @dataclass(frozen=True)
 class Shuffles:
-    """One endless, seeded sequence of shuffles. The ``covariates`` move with the response."""
+    """One endless, seeded sequence of shuffles. The design's numbers move with the response."""
 
-    response: Response
-    covariates: Array | None  # (n_samples, n_terms)
+    design: StudyDesign
     seed: int
 
     def block(self, number: int) -> Array:
         rng = np.random.default_rng([self.seed, 1, number])
-        return shuffled_rows(self.response, SHUFFLES_A_BLOCK, rng)
+        return shuffled_samples(self.design.units, SHUFFLES_A_BLOCK, rng)
 
     def sources(self, count: int) -> Array:
-        """(count, n_samples) the first ones, as ``shuffled_rows`` gives them."""
+        """(count, n_samples) the first ones, as ``shuffled_samples`` gives them."""
         return np.vstack([*map(self.block, range(ceil(count / SHUFFLES_A_BLOCK)))])[:count]
 
 
@@ -46,7 +44,7 @@ def largest_r_squared(X: Array, shuffles: Shuffles, count: int, map_blocks: Bloc
 
 def largest_r_squared_of_spread(X: Array, shuffles: Shuffles, count: int) -> Array:
     """The same for each feature's distances from its real fitted means, as in Levene's test."""
-    model = np.column_stack([np.ones(len(X)), _response_terms(shuffles.response)])
+    model = np.column_stack([np.ones(len(X)), shuffles.design.response.rank_columns()])
     inverse, sources = (
         np.linalg.pinv(model),
         np.vstack([np.arange(len(X)), shuffles.sources(count)]),
@@ -64,8 +62,8 @@ def _block_r_squared(X: Array, job: tuple[Shuffles, int]) -> Arrays:
 def _r_squared(X: Array, shuffles: Shuffles, sources: Array) -> Array:
     """With Q and T orthonormal bases of the covariates and of what the response adds to them, a
     centred feature x of length 1 has R squared |T'x|^2 / (1 - |Q'x|^2)."""
-    known = np.zeros((len(X), 0)) if shuffles.covariates is None else shuffles.covariates
-    terms = np.column_stack([known, _response_terms(shuffles.response)])[sources]
+    known = shuffles.design.numbers
+    terms = np.column_stack([known, shuffles.design.response.rank_columns()])[sources]
     terms -= terms.mean(axis=1, keepdims=True)
     bases, triangles = np.linalg.qr(terms)
     # A term that the earlier ones fix adds no dimension.
@@ -87,12 +85,3 @@ def _r_squared(X: Array, shuffles: Shuffles, sources: Array) -> Array:
             explained /= np.maximum(1 - squares[:, :n_known].sum(axis=1), 1e-3)
         np.maximum(largest, explained.max(axis=0), out=largest)
     return largest.astype(np.float64)
-
-
-def _response_terms(response: Response) -> Array:
-    """(n_samples, n_terms) indicators of all classes but the first, or the response's scores."""
-    if response.follow_up is not None:
-        return response.values[:, None]  # their ranks would depend on the length of follow-up
-    if response.continuous:
-        return normal_scores(response.values)[:, None]
-    return (response.values[:, None] == np.unique(response.values)[1:]).astype(np.float64)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.core.response import Response, group_codes
+from sdr.design.response import Response, group_codes
 from sdr.survival.concordance import weighted_concordance
 
 _DRAWS = 2000

@@ -13,8 +13,11 @@ import numpy as np
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
-from sdr.core.response import Response
 from sdr.core.settings import Settings
+from sdr.design.residuals import without_terms
+from sdr.design.response import Response
+from sdr.design.shuffles import smallest_p_value
+from sdr.design.study import StudyDesign
 from sdr.evidence.mean_shuffles import (
     SHUFFLES_A_BLOCK,
     Shuffles,
@@ -22,7 +25,6 @@ from sdr.evidence.mean_shuffles import (
     largest_r_squared_of_spread,
 )
 from sdr.evidence.refits import map_refits
-from sdr.evidence.shuffles import smallest_p_value, with_values_of
 from sdr.results import Fit, Selection
 
 LEVEL = 0.05
@@ -50,13 +52,12 @@ class PermutationTest:
 class _PermutedFit:
     response: Response
     settings: Settings
-    covariates: Array | None  # (n_samples, n_terms) shuffled along with the response
+    numbers: Array  # (n_samples, n_numbers) covariates, shuffled along with the response
 
     def matrix(self, X: Array) -> Array:
-        if self.covariates is None:
+        if not self.numbers.size:
             return X
-        centred = self.covariates - self.covariates.mean(axis=0)
-        X = X - centred @ np.linalg.lstsq(centred, X)[0]
+        X = without_terms(X, self.numbers)
         X /= np.maximum(X.std(axis=0), 1e-300)
         return X
 
@@ -67,13 +68,12 @@ class _PermutedFit:
 
 def permutation_tests(
     X: Array,
-    response: Response,
+    design: StudyDesign,
     settings: Settings,
     fit: Fit,
     limit: int,
     map_blocks: BlockMap,
     cores: int = 1,
-    covariates: Array | None = None,
     *,
     test_beyond_mean: bool = False,
 ) -> tuple[PermutationTest, PermutationTest]:
@@ -84,11 +84,11 @@ def permutation_tests(
     batches, ``cores`` nor workers affect it. A test that is not made has a p-value of 1,
     and its statistics only describe.
 
-    ``covariates`` (n_samples, n_terms) are numbers that have been taken out of ``X``. They move
-    with the response and are taken out again, which permutes residuals (Freedman and Lane 1983).
+    The design's numbers, such as an age, have been taken out of ``X``. They move with the
+    response and are taken out again, which permutes residuals (Freedman and Lane 1983).
     """
-    observed, least = _statistics(fit), smallest_p_value(response)
-    shuffles = Shuffles(response, covariates, settings.seed)
+    observed, least = _statistics(fit), smallest_p_value(design.units)
+    shuffles = Shuffles(design, settings.seed)
 
     def describe_spreads(count: int) -> PermutationTest:
         r_squared = largest_r_squared_of_spread(X, shuffles, count)
@@ -115,11 +115,7 @@ def permutation_tests(
         if (matches(null).sum(axis=0)[wanted] >= _matches_to_stop(limit)).all():
             break
         jobs = [
-            _PermutedFit(
-                with_values_of(response, sources),
-                settings,
-                None if covariates is None else covariates[sources],
-            )
+            _PermutedFit(design.response.shuffled(sources), settings, design.numbers[sources])
             for sources in shuffles.sources(end)[len(null) :]
         ]
         results = map_refits(X, jobs, map_blocks, cores, stage="permutations")

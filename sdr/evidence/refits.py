@@ -14,8 +14,8 @@ import numpy as np
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap, in_background
-from sdr.core.response import Response
 from sdr.core.settings import Settings
+from sdr.design.response import Response
 from sdr.results import Selection
 
 LARGE_FIT = 2e11  # n p^2, from which the columns take a few seconds

@@ -7,8 +7,9 @@ import numpy as np
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
-from sdr.core.response import Response, group_rows, slice_values
+from sdr.core.grouping import slice_values
 from sdr.core.settings import Settings
+from sdr.design.response import Response, group_rows
 from sdr.evidence.refits import map_refits
 from sdr.results import Selection
 

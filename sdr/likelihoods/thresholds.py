@@ -10,7 +10,7 @@ from scipy.special import chdtri
 
 from sdr.core import constants
 from sdr.core.arrays import Array
-from sdr.core.response import Response, group_codes
+from sdr.design.response import Response, group_codes
 
 _MAX_LOG_CHOICES = 690.0  # exp(-690) is still a normal float
 

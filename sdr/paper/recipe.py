@@ -8,11 +8,11 @@ from sdr.columns.forward_selection import forward_selection
 from sdr.columns.pool import Pool
 from sdr.core.arrays import Array
 from sdr.core.constants import N_FOLDS
-from sdr.core.folds import assign_folds
-from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.core.slice_moments import SliceMoments
 from sdr.core.standardize import Standardized
+from sdr.design.folds import assign_folds
+from sdr.design.response import Response
 from sdr.likelihoods.beyond_mean import beyond_mean
 from sdr.likelihoods.thresholds import Thresholds, design_effect
 from sdr.paper.pae import pae_curve

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from sdr.core.arrays import Array
-from sdr.differences.common.comparison import Comparison
+from sdr.design.study import StudyDesign
 from sdr.replication.claims import LEVEL, PAIR, Contrast
 
 _LARGEST_Z = 40.0
@@ -28,16 +28,17 @@ class Expected:
     total: float  # the sum of the second study's statistics
 
 
-def information(comparison: Comparison, way: str, contrast: Contrast) -> float:
+def information(design: StudyDesign, way: str, contrast: Contrast) -> float:
     """One over the variance of a standardized effect: n1 n2 / (n1 + n2) for two classes."""
-    if comparison.follow_up is not None and way == LEVEL:
-        return float(comparison.follow_up.event.sum()) / 4
-    if comparison.continuous and way != PAIR:
-        return len(comparison) / 4
-    if comparison.continuous:
-        contrast = Contrast(comparison.n_slices - 1, 0)
+    units, response = design.units, design.units.response
+    if response.follow_up is not None and way == LEVEL:
+        return float(response.follow_up.event.sum()) / 4
+    if response.continuous and way != PAIR:
+        return len(units) / 4
+    if response.continuous:
+        contrast = Contrast(units.n_slices - 1, 0)
     spent = 3 if way == PAIR else 0  # the variance of Fisher's z is 1 / (n - 3)
-    first, second = (max(side.sum() - spent, 1) for side in contrast.sides(comparison.slices))
+    first, second = (max(side.sum() - spent, 1) for side in contrast.sides(units.slices))
     return float(first * second / (first + second))
 
 

@@ -11,16 +11,13 @@ from scipy import special
 from scipy.stats import false_discovery_control, rankdata
 
 from sdr.core.arrays import Array
-from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison, Covariates, unit_means
-from sdr.differences.common.false_discovery import MOST_SHUFFLES, Calibration, tail_counts
+from sdr.design.study import StudyDesign
+from sdr.differences.false_discovery import MOST_SHUFFLES, Calibration, tail_counts
 from sdr.differences.genes.calibration import FEWEST_SHUFFLES
 from sdr.differences.genes.level import Levels
-from sdr.differences.hazards import Hazards
 from sdr.differences.pairs.scores import class_scores, testable_features
-from sdr.differences.stages import AllDifferences, Tested, find_differences
-from sdr.evidence.effects import effect_slices
+from sdr.differences.stages import AllDifferences, find_differences
 from sdr.evidence.permutation import LEVEL as SIGNIFICANCE
 from sdr.replication import shuffled
 from sdr.replication.claims import LEVEL, OTHERS, PAIR, SPREAD, Claims, Contrast
@@ -66,16 +63,13 @@ class SecondStudy:
     def __init__(
         self,
         X: Array,
-        response: Response,
-        covariates: Covariates | None = None,
+        design: StudyDesign,
         seed: int = 0,
         n_shuffles: int = MOST_SHUFFLES,
         for_levels: Array | None = None,
     ) -> None:
         self._for_levels = X if for_levels is None else for_levels
-        self._X, self._response = X, response
-        self._covariates = covariates or Covariates.none(len(X))
-        self.comparison = Comparison.of(response, self._covariates)
+        self._X, self.comparison = X, design
         self.orders = shuffled.response_orders(self.comparison, n_shuffles, seed)
         self._differences: dict[Contrast, AllDifferences] = {}
 
@@ -126,7 +120,7 @@ class SecondStudy:
     def _supports(self, way: str, contrast: Contrast) -> bool:
         """Whether the classes are large enough for that test, by the rules of a first study."""
         found = self._differences_in(contrast)
-        return (found.levels if way == LEVEL else found.spreads) is not None
+        return (found.levels if way == LEVEL else found.spreads).genes.was_made
 
     def _measure(self, way: str, contrast: Contrast, features: Array) -> _Measured | None:
         if not self._supports(way, contrast):
@@ -135,19 +129,16 @@ class SecondStudy:
             return self._measure_pairs(contrast, features)
         found, columns = self._differences_in(contrast), features[:, 0]
         arguments = self.comparison, contrast, self.orders
-        assert found.levels is not None
-        if way == SPREAD and found.spreads:
-            spreads = found.spreads.result
-            with np.errstate(divide="ignore", invalid="ignore"):
-                effect = np.log2(spreads.spreads[-1] / spreads.spreads[0])
-            statistic, p_value = spreads.statistic, spreads.p_value
+        if way == SPREAD:
+            spreads = found.spreads.genes
+            effect, statistic, p_value = spreads.effect, spreads.statistic, spreads.p_value
             statistics = shuffled.spread_statistics(self._X[:, columns], *arguments)
         else:
             effect = self._level_effect(found.levels)
-            levels = found.levels.result
+            levels = found.levels.genes
             statistic, p_value = levels.statistic, levels.p_value
-            if isinstance(levels, Hazards):
-                p_value = np.maximum(p_value, levels.robust_p_value)
+            if hazards := found.levels.hazards:
+                p_value = np.maximum(p_value, hazards.robust_p_value)
             statistics = shuffled.level_statistics(self._for_levels[:, columns], *arguments)
         effect = np.where(statistic > 0, effect, np.nan)
         return _Measured(effect[columns], p_value[columns], statistics)
@@ -158,37 +149,28 @@ class SecondStudy:
         with np.errstate(divide="ignore", invalid="ignore"):  # a class may lack a feature
             scores = np.nan_to_num(class_scores(X, self.comparison))
         z, r = shuffled.pair_statistics(scores, places, self.comparison, contrast, self.orders)
-        testable = np.isin(places, testable_features(X, self.comparison)).all(axis=1)
+        testable = np.isin(places, testable_features(X, self.comparison.units)).all(axis=1)
         p_value = 2 * special.ndtr(-np.abs(z[0], dtype=np.float64))
         return _Measured(np.where(testable, r[0] - r[1], np.nan), p_value, z)
 
-    def _level_effect(self, levels: Tested[Levels]) -> Array:
-        """For a continuous response, the fitted rise from its bottom range to its top one.
-
-        For a censored time, the log hazard ratio for one standard deviation.
-        """
-        if isinstance(levels.result, Hazards):
-            return levels.result.models.coefficient * levels.result.models.deviation
-        effect, response = levels.result.means[-1] - levels.result.means[0], self._response
-        if not response.continuous:
-            return effect
-        fitted_at = unit_means(levels.comparison.values[:, None], levels.comparison.slices)
-        wanted_at = unit_means(response.values[:, None], effect_slices(response))
-        return effect * np.ptp(wanted_at) / np.ptp(fitted_at)
+    def _level_effect(self, levels: Levels) -> Array:
+        """For a censored time, the log hazard ratio for one standard deviation."""
+        if hazards := levels.hazards:
+            return hazards.coefficient * hazards.deviation
+        return levels.genes.effect
 
     def _differences_in(self, contrast: Contrast) -> AllDifferences:
         """The tests of every gene, as a first study of those two classes would make them."""
         if contrast not in self._differences:
-            response, rows = self._response, np.arange(len(self._response))
+            response, rows = self.comparison.response, np.arange(len(self.comparison))
             if not response.continuous:
                 first, second = contrast.sides(response.values)
                 rows = np.flatnonzero(first | second)
-                response = replace(response, values=first.astype(np.int64)).take(rows)
+                response = replace(response, values=first.astype(np.int64))
             self._differences[contrast] = find_differences(
                 self._X[rows],
-                response,
+                replace(self.comparison, response=response).take(rows),
                 DifferenceSettings(pairs=False, shuffle_genes=False),
-                self._covariates.take(rows),
                 for_levels=self._for_levels[rows],
             )
         return self._differences[contrast]

@@ -5,59 +5,57 @@ A statistic is positive where the contrast's first class is higher, and about st
 nothing differs.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import linalg
 
 from sdr.core.arrays import Array
-from sdr.differences.common.comparison import Comparison, unit_means
-from sdr.differences.genes.spread import Distances
+from sdr.core.grouping import means_by
+from sdr.design.shuffles import distinct_shuffles
+from sdr.design.study import StudyDesign
+from sdr.differences.genes.distances import distances_of
 from sdr.differences.pairs.scores import bounded_z
 from sdr.replication.claims import Contrast
 
 
-def response_orders(comparison: Comparison, count: int, seed: int) -> Array:
+def response_orders(design: StudyDesign, count: int, seed: int) -> Array:
     """(1 + at most count, n_units) the real order of the units, and then distinct shuffles.
 
     For a one-sided test, two classes that swap their names are another arrangement.
     """
-    shuffles = replace(comparison, continuous=True).shuffles(count, seed)
-    return np.vstack([np.arange(len(comparison)), shuffles])
+    shuffles = distinct_shuffles(design.units, count, seed, one_sided=True)
+    return np.vstack([np.arange(len(design.units)), shuffles])
 
 
-def degrees_of_freedom(comparison: Comparison) -> int:
-    """What the blocks, the covariates and one term of the response leave."""
-    n_known = int(comparison.blocks.max()) + 1 + comparison.covariates.terms.shape[1]
-    return max(len(comparison) - n_known - 1, 1)
+def degrees_of_freedom(design: StudyDesign) -> int:
+    return max(design.residual_df, 1)
 
 
-def level_statistics(X: Array, comparison: Comparison, contrast: Contrast, orders: Array) -> Array:
+def level_statistics(X: Array, design: StudyDesign, contrast: Contrast, orders: Array) -> Array:
     """The t of each column of ``X``, given the blocks and the covariates."""
-    terms = _response_term(comparison, contrast, by_rank=False)[orders]
-    return _Regression(terms, comparison).t(unit_means(X, comparison.units))
+    terms = _response_term(design, contrast, by_rank=False)[orders]
+    return _Regression(terms, design).t(design.units.means(X))
 
 
-def spread_statistics(X: Array, comparison: Comparison, contrast: Contrast, orders: Array) -> Array:
+def spread_statistics(X: Array, design: StudyDesign, contrast: Contrast, orders: Array) -> Array:
     """The t of the distances from the class medians, which each shuffle takes anew."""
-    distances, term = Distances(X, comparison), _response_term(comparison, contrast, by_rank=True)
-    model, shuffles = _Regression(term[orders], comparison), [None, *orders[1:]]
+    distances, term = distances_of(X, design), _response_term(design, contrast, by_rank=True)
+    model, shuffles = _Regression(term[orders], design), [None, *orders[1:]]
     return np.array([model.t(distances.under(one).T, k) for k, one in enumerate(shuffles)])
 
 
 def pair_statistics(
-    scores: Array, pairs: Array, comparison: Comparison, contrast: Contrast, orders: Array
+    scores: Array, pairs: Array, design: StudyDesign, contrast: Contrast, orders: Array
 ) -> tuple[Array, Array]:
     """Fisher's z of the difference in correlation, and (2, n_pairs) the real correlations.
 
     ``scores`` (n_features, n_samples) are normal scores within the real classes.
     """
-    if comparison.continuous:
-        contrast = Contrast(comparison.n_slices - 1, 0)
+    if design.response.continuous:
+        contrast = Contrast(design.units.n_slices - 1, 0)
     first, second = scores[pairs[:, 0]].T, scores[pairs[:, 1]].T
     correlations, variance = [], 0.0
-    for side in contrast.sides(comparison.slices):
-        members = side[orders][:, comparison.units].astype(np.float32)
+    for side in contrast.sides(design.units.slices):
+        members = side[orders][:, design.units.of_sample].astype(np.float32)
         correlations.append(_correlations(first, second, members))
         variance += 1 / (side.sum() - 3)
     z = (bounded_z(correlations[0]) - bounded_z(correlations[1])) / np.sqrt(variance)
@@ -73,21 +71,23 @@ def _correlations(x: Array, y: Array, members: Array) -> Array:
     return np.clip(covariance / np.sqrt(np.maximum(variances, 1e-12)), -1, 1)
 
 
-def _response_term(comparison: Comparison, contrast: Contrast, by_rank: bool) -> Array:
+def _response_term(design: StudyDesign, contrast: Contrast, by_rank: bool) -> Array:
     """(n_units,) the response, or the weights that give one class's mean less the other's."""
-    if comparison.continuous:
-        return comparison.response_terms(by_rank)[0]
-    first, second = contrast.sides(comparison.values)
+    if design.response.continuous:
+        response = design.units.response
+        return response.rank_columns()[:, 0] if by_rank else response.values
+    first, second = contrast.sides(design.units.slices)
     return first / first.sum() - second / second.sum()
 
 
 class _Regression:
     """A feature's t for each of ``terms`` (n_terms, n_units), given the blocks and covariates."""
 
-    def __init__(self, terms: Array, comparison: Comparison) -> None:
-        self._blocks, self._df = comparison.blocks, degrees_of_freedom(comparison)
+    def __init__(self, terms: Array, design: StudyDesign) -> None:
+        self._blocks = design.units.blocks * design.has_fixed_blocks
+        self._df = degrees_of_freedom(design)
         indicators = self._blocks[:, None] == np.arange(self._blocks.max() + 1)
-        known = np.hstack([indicators, comparison.covariates.terms])
+        known = np.hstack([indicators, design.units.terms])
         self._basis = linalg.orth(known / np.maximum(np.linalg.norm(known, axis=0), 1e-300))
         left = terms - terms @ self._basis @ self._basis.T
         self._terms = left / np.maximum(np.linalg.norm(left, axis=1, keepdims=True), 1e-9)
@@ -99,7 +99,7 @@ class _Regression:
         """
         if (gappy := np.isnan(Y.sum(axis=0))).any():
             part = Y[:, gappy]
-            means = np.nan_to_num(unit_means(part, self._blocks))[self._blocks]
+            means = np.nan_to_num(means_by(part, self._blocks))[self._blocks]
             Y[:, gappy] = np.where(np.isnan(part), means, part)
         squares = np.einsum("ij,ij->j", Y, Y)
         unexplained = squares - ((self._basis.T @ Y) ** 2).sum(axis=0)

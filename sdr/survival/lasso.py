@@ -7,8 +7,8 @@ import numpy as np
 
 from sdr.core.arrays import Array
 from sdr.core.jit import kernel
-from sdr.core.response import FollowUp
 from sdr.survival.cox import PartialLikelihood
+from sdr.survival.follow_up import FollowUp
 from sdr.survival.risk_sets import RiskSets
 
 _TOLERANCE = 1e-5  # on the log-likelihood that one coordinate's step would gain

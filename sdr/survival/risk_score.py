@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from sdr.core.arrays import Array, Arrays
-from sdr.core.response import FollowUp
 from sdr.survival.cox import fit_cox
+from sdr.survival.follow_up import FollowUp
 from sdr.survival.risk_sets import RiskSets
 
 _RIDGE = 1.0  # a standard normal prior on the log hazard ratio of each standardized term

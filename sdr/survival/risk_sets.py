@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sdr.core.arrays import Array
-from sdr.core.response import FollowUp
+from sdr.survival.follow_up import FollowUp
 
 
 class RiskSets:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from sdr.core.arrays import Array
-from sdr.core.response import FollowUp
 from sdr.survival.cox import CoxFit, combination, fit_cox, inner_products
+from sdr.survival.follow_up import FollowUp
 from sdr.survival.risk_sets import RiskSets
 
 FEWEST_EVENTS = 3  # among a feature's observed samples; with fewer it is not tested
@@ -24,6 +25,14 @@ class FeatureModels:
     coefficient: Array  # the log hazard ratio for one unit; NaN also where it is infinite
     standard_error: Array
     deviation: Array  # the feature's standard deviation
+
+    @property
+    def p_value(self) -> Array:
+        return two_sided_p_value(self.z)
+
+    @property
+    def robust_p_value(self) -> Array:
+        return two_sided_p_value(self.robust_z)
 
 
 class NullModel:
@@ -79,6 +88,11 @@ def fit_features(X: Array, follow_up: FollowUp, covariates: Array) -> FeatureMod
             coefficient[block], error[block] = _estimates(null, values)
     unit = np.where(error < _UNBOUNDED, deviation, np.nan)
     return FeatureModels(z, robust_z, coefficient / unit, error / unit, deviation)
+
+
+def two_sided_p_value(z: Array) -> Array:
+    """Never 0, so that it has a logarithm."""
+    return np.maximum(2 * ndtr(-np.abs(z)), 1e-300)
 
 
 def standardized(X: Array) -> tuple[Array, Array]:

@@ -8,8 +8,8 @@ import pytest
 
 from pipeline.base.errors import InputError
 from pipeline.base.tsv import read_table
-from sdr.core.response import FollowUp
 from sdr.survival.concordance import weighted_concordance
+from sdr.survival.follow_up import FollowUp
 from tests.finished_runs import (
     DIED,
     SCRIPT,

@@ -3,7 +3,8 @@ import pytest
 
 from pipeline.data.series import Series
 from pipeline.design.cohort import Cohort
-from sdr.core.response import Response
+from sdr.design.classes import Classes
+from sdr.design.number import Number
 
 
 def build(expression, values, groups=None, fields=None, probes=None):
@@ -14,7 +15,7 @@ def build(expression, values, groups=None, fields=None, probes=None):
     continuous = values.dtype.kind == "f"
     return Cohort(
         Series(expression, samples, probes, symbols, texts),
-        Response(values, continuous, groups),
+        (Number if continuous else Classes)(values, groups=groups),
         "outcome",
         () if continuous else tuple("abcd"[: values.max() + 1]),
         None if groups is None else "donor",

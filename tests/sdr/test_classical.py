@@ -11,8 +11,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sdr import ClassicalSDR
 from sdr.columns.pool import Pool
-from sdr.core.response import Response
 from sdr.core.settings import Settings
+from sdr.design.classes import Classes
 from sdr.efficient.moments import Layout, estimate_candidates
 from sdr.simulation import simulate, spectral_loss
 
@@ -71,7 +71,7 @@ def test_the_moments_are_the_regressions_of_the_sparse_pool():
     X, y = unequal_classes()
     X -= X.mean(axis=0)
     layout = Layout.of(tuple(POOLS), y, 3)
-    F = Pool(X, Response(y), Settings(tuple(POOLS))).responses_of(layout.columns())
+    F = Pool(X, Classes(y), Settings(tuple(POOLS))).responses_of(layout.columns())
     matrix = estimate_candidates(X, y, layout, False).matrices[0]
     np.testing.assert_allclose(matrix, np.linalg.lstsq(X, F.T)[0], atol=1e-9)
 

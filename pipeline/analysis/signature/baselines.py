@@ -15,8 +15,8 @@ from sdr.comparison.baselines.l1 import fit_l1
 from sdr.comparison.baselines.ridge import fit_ridge
 from sdr.comparison.estimators import fit_to_response
 from sdr.core.arrays import Array
-from sdr.core.response import Response, group_codes
 from sdr.core.settings import Settings
+from sdr.design.response import Response, group_codes
 from sdr.predictor import fit_predictor
 from sdr.results import Fit
 

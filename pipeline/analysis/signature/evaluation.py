@@ -12,7 +12,7 @@ from pipeline.design.cohort import Cohort
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
-from sdr.core.response import Response, group_codes
+from sdr.design.response import Response, group_codes
 from sdr.evidence.metrics import (
     Estimate,
     advantage,

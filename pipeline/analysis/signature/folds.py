@@ -14,9 +14,9 @@ from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap, Starter, in_background, when_needed
-from sdr.core.folds import assign_folds
-from sdr.core.response import Response, group_codes
 from sdr.core.settings import Settings
+from sdr.design.folds import assign_folds
+from sdr.design.response import Response, group_codes
 from sdr.evidence.refits import map_refits
 from sdr.results import Selection
 

@@ -10,8 +10,7 @@ import numpy as np
 from scipy import stats
 
 from sdr.core.arrays import Array
-from sdr.core.response import Response
-from sdr.evidence.effects import effect_slices
+from sdr.design.response import Response
 
 _LEVEL = 0.01  # of a probe's test that its gaps gather in one slice
 _FDR = 0.05  # of those tests, for the probes that a warning names
@@ -40,7 +39,7 @@ def find_gaps(log_values: Array, response: Response, max_missing: float) -> Gaps
     The second rule reads the labels, but only to remove probes that would favour them. Shuffled
     labels get no such protection, so the permutation test errs on the safe side.
     """
-    missing, slices = np.isnan(log_values), effect_slices(response)
+    missing, slices = np.isnan(log_values), response.shown_slices()
     if not missing.any():
         n_probes = missing.shape[1]
         return Gaps(np.zeros(n_probes), np.zeros(n_probes, bool), np.zeros(n_probes, bool))

@@ -5,8 +5,8 @@ from typing import Literal
 
 from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
+from sdr.design.shuffles import smallest_p_value
 from sdr.evidence.permutation import LEVEL, PermutationTest
-from sdr.evidence.shuffles import smallest_p_value
 from sdr.results import Fit
 
 Word = Literal["signal", "no_signal", "untested"]
@@ -28,7 +28,7 @@ class Verdict:
 
 
 def can_be_tested(cohort: Cohort) -> bool:
-    return smallest_p_value(cohort.response) <= LEVEL
+    return smallest_p_value(cohort.design.units) <= LEVEL
 
 
 def decide(
@@ -60,7 +60,7 @@ def decide(
                 f"follows shuffled ones (p = {whole.p_value:.3g})."
             )
         return Verdict("signal", reason, True, (), whole, beyond)
-    if smallest_p_value(cohort.response) > 1 / _FEWEST_ARRANGEMENTS:
+    if smallest_p_value(cohort.design.units) > 1 / _FEWEST_ARRANGEMENTS:
         return Verdict("untested", _too_small(cohort), False, (_SEE_UNTESTED,), whole, beyond)
 
     if obstacle := too_few_permutations(analysis):
@@ -90,7 +90,7 @@ def _too_small(cohort: Cohort) -> str:
     units = f"groups of '{cohort.group_field}'" if cohort.group_field else "samples"
     return (
         f"There are too few {units} to test a signature: their labels can be arranged in only "
-        f"{round(1 / smallest_p_value(cohort.response))} way(s). A signature needs dozens."
+        f"{round(1 / smallest_p_value(cohort.design.units))} way(s). A signature needs dozens."
     )
 
 

@@ -12,9 +12,9 @@ from pipeline.report.drawing.findings import Findings, Groups
 from pipeline.report.drawing.genes import against_partner
 from pipeline.report.drawing.heat_maps import correlation_maps
 from sdr.core.arrays import Array
-from sdr.core.response import Response
-from sdr.differences.common.comparison import Comparison
-from sdr.differences.common.residuals import residuals
+from sdr.design.number import Number
+from sdr.design.residuals import residuals
+from sdr.design.study import StudyDesign
 
 _MODULES_DRAWN = 3
 
@@ -49,8 +49,8 @@ def _module(findings: Findings, found: Differences, module: Record) -> Picture:
     genes = module["leading"]
     values = np.array([found.values[gene["probe"]] for gene in genes])
     if findings.continuous:  # as in the test, a shared trend is no co-expression
-        comparison = Comparison.of(Response(findings.column("response"), continuous=True))
-        values = residuals(values.T, comparison).T
+        design = StudyDesign.of(Number(findings.column("response")))
+        values = residuals(values.T, design).T
     matrices = np.array([_correlations(values[:, groups.codes == code]) for code in codes])
 
     # Genes that move against the first one go last, so that the module shows as blocks.

@@ -15,8 +15,9 @@ from pipeline.design.follow_up import OUTCOMES
 from pipeline.results.signature.model_file import MODEL, read_model
 from pipeline.results.summary import too_small_for_signature
 from sdr.core.arrays import Array
-from sdr.core.response import FollowUp, slice_values
+from sdr.core.grouping import slice_values
 from sdr.predictor import Predictor
+from sdr.survival.follow_up import FollowUp
 
 TABLES = ("genes.tsv", "samples.tsv", "gene_values.tsv")
 Row = dict[str, str]

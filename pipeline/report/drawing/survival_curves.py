@@ -9,7 +9,8 @@ from scipy import stats
 from pipeline.report.drawing import canvas
 from pipeline.report.drawing.findings import Findings
 from sdr.core.arrays import Array
-from sdr.core.response import FollowUp, slice_values
+from sdr.core.grouping import slice_values
+from sdr.survival.follow_up import FollowUp
 
 _STYLES = (("#0072b2", "--"), (canvas.GREY, ":"), ("#d55e00", "-"))  # of low, middle and high
 _ROW = 0.15  # inches, of the numbers at risk

@@ -11,7 +11,8 @@ from pipeline.report.drawing.canvas import Picture
 from pipeline.report.drawing.clouds import Layer, cloud, name_points
 from pipeline.report.drawing.findings import Groups
 from pipeline.results.replications import KINDS
-from sdr.core.response import FollowUp, slice_values
+from sdr.core.grouping import slice_values
+from sdr.survival.follow_up import FollowUp
 
 _NAMED = 8
 _EFFECTS = {

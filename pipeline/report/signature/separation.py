@@ -10,7 +10,7 @@ from pipeline.report.drawing.canvas import Picture
 from pipeline.report.drawing.findings import Findings
 from pipeline.report.drawing.survival_curves import TICKS, survival_curves
 from sdr.core.arrays import Array
-from sdr.core.response import slice_values
+from sdr.core.grouping import slice_values
 from sdr.predictor import QDA
 
 _GRID = 140

@@ -8,8 +8,8 @@ import numpy as np
 from pipeline.analysis.outcome import Outcome
 from pipeline.base.tsv import guard, write_lines
 from pipeline.data.symbols import gene_names
-from pipeline.results.differences.contrasts import has_direction, highest_slice, tested_slices
 from sdr.core.arrays import Array
+from sdr.differences.genes.level import Levels
 
 _UNITS = 10**6  # of a score, which is written with six decimals
 
@@ -18,20 +18,21 @@ def write_difference_exports(outcome: Outcome, directory: Path) -> None:
     names = gene_names(outcome.probes, outcome.symbols)
     about = f"slicewise differences at a false discovery rate of {outcome.analysis.fdr:g}"
     write_lines(directory / "differences.gmt", gene_set_lines(difference_lists(outcome), about))
-    if levels := outcome.differences.tests.levels:
-        contrasts = levels.result.contrasts
-        files = {"signed.rnk": contrasts[-1]}
-        if not has_direction(outcome.cohort):
-            codes = np.unique(outcome.cohort.response.values[levels.rows])
-            files = {
-                f"signed_{code + 1}.rnk": row for code, row in zip(codes, contrasts, strict=True)
-            }
-        for file, scores in files.items():
-            rows = _one_probe_a_gene(names, np.argsort(-np.abs(scores), kind="stable"))
-            rows = rows[np.argsort(-scores[rows], kind="stable")]
-            write_lines(
-                directory / file, ranking_lines([names[j] for j in rows], _apart(scores[rows]))
-            )
+    for file, scores in _signed_rankings(outcome.differences.tests.levels).items():
+        rows = _one_probe_a_gene(names, np.argsort(-np.abs(scores), kind="stable"))
+        write_lines(directory / file, signed_ranking_lines(names, rows, scores))
+
+
+def signed_ranking_lines(names: list[str], rows: Array, scores: Array) -> list[str]:
+    """The genes of those probes, from the highest score to the lowest, with no two tied."""
+    rows = rows[np.argsort(-scores[rows], kind="stable")]
+    return ranking_lines([names[j] for j in rows.tolist()], _apart(scores[rows]))
+
+
+def _signed_rankings(levels: Levels) -> dict[str, Array]:
+    if levels.against_rest is not None:
+        return {f"signed_{k}.rnk": t for k, t in enumerate(levels.against_rest, start=1)}
+    return {} if levels.genes.t is None else {"signed.rnk": levels.genes.t}
 
 
 def difference_lists(outcome: Outcome) -> dict[str, list[str]]:
@@ -75,22 +76,23 @@ def _one_probe_a_gene(names: list[str], rows: Array) -> Array:
 
 
 def _gene_sets(outcome: Outcome, names: list[str]) -> dict[str, Array]:
-    found, cohort = outcome.differences, outcome.cohort
+    found = outcome.differences
+    levels, pairs = found.tests.levels, found.tests.pairs
+    rows = _one_probe_a_gene(names, found.by_level)  # so that no gene is both up and down
     sets: dict[str, Array] = {}
-    if levels := found.tests.levels:
-        rows = _one_probe_a_gene(names, found.by_level)  # so that no gene is both up and down
-        contrasts = levels.result.contrasts[:, rows]
-        if has_direction(cohort):
-            sets |= {"UP": rows[contrasts[-1] > 0], "DOWN": rows[contrasts[-1] < 0]}
-        else:
-            for prefix, sign in (("UP_IN", 1), ("DOWN_IN", -1)):
-                extreme = highest_slice(sign * contrasts)
-                farther = (sign * contrasts).max(axis=0) >= (-sign * contrasts).max(axis=0)
-                for h, name in enumerate(tested_slices(cohort, levels)):
-                    sets[f"{prefix}_{guard(name)}"] = rows[farther & (extreme == h)]
+    if levels.against_rest is None:
+        effect = levels.genes.effect[rows]
+        sets |= {"UP": rows[effect > 0], "DOWN": rows[effect < 0]}
+    else:  # each gene goes with the class that stands out most from the others
+        t = levels.against_rest[:, rows]
+        is_up = t.max(axis=0, initial=0) >= -t.min(axis=0, initial=0)
+        highest, lowest = (extreme[rows] for extreme in levels.genes.extreme_slices())
+        for prefix, inside, extreme in (("UP_IN", is_up, highest), ("DOWN_IN", ~is_up, lowest)):
+            for h, name in enumerate(outcome.slice_names(levels.genes)):
+                sets[f"{prefix}_{guard(name)}"] = rows[inside & (extreme == h)]
     sets["SPREAD"] = found.by_spread
-    by_partners = np.argsort(-found.partners, kind="stable")
-    sets["COEXPRESSION"] = by_partners[: np.count_nonzero(found.partners)]
-    for number, module in enumerate(found.tests.pairs.result.modules if found.tests.pairs else ()):
-        sets[f"MODULE_{number + 1}"] = module.features
+    by_partners = np.argsort(-pairs.partners, kind="stable")
+    sets["COEXPRESSION"] = by_partners[: np.count_nonzero(pairs.partners)]
+    for number, module in enumerate(pairs.modules, start=1):
+        sets[f"MODULE_{number}"] = module.features
     return sets

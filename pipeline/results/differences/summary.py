@@ -8,36 +8,42 @@ from pipeline.analysis.outcome import Outcome
 from pipeline.base.labels import listing
 from pipeline.base.tsv import Table
 from pipeline.results.differences import tables
-from pipeline.results.differences.contrasts import has_direction, tested_slices
 from sdr.core.arrays import Array
-from sdr.differences.common.comparison import Comparison
-from sdr.differences.stages import FEWEST_BEYOND_MEAN, FEWEST_FOR_LEVEL, Tested
+from sdr.differences.gene_test import GeneTest, Obstacle, Way
+from sdr.differences.requirements import FEWEST_BEYOND_MEAN
 from sdr.evidence.permutation import LEVEL
 
 _LEADING = 10
+_REMEDIES = {
+    Obstacle.SWITCHED_OFF: "Leave out --no-pairs to test it.",
+    Obstacle.NO_RESIDUAL_DF: "Pass fewer --adjust fields.",
+}
 
 
 def summarise_differences(outcome: Outcome) -> dict[str, Any]:
     found, tests = outcome.differences, outcome.differences.tests
-    levels, spreads, pairs = tests.levels, tests.spreads, tests.pairs
-    n_level, n_up = int(found.in_level.sum()), None
-    if levels and has_direction(outcome.cohort):
-        n_up = int(np.sum(found.in_level & (levels.result.contrasts[-1] > 0)))
+    level, spread, pairs = tests.levels.genes, tests.spreads.genes, tests.pairs
+    n_up = n_down = None
+    if level.has_direction:
+        n_up, n_down = (int(np.sum(sign * level.effect[found.by_level] > 0)) for sign in (1, -1))
     by_level, by_spread = found.by_level[:_LEADING], found.by_spread[:_LEADING]
+    response, has_pairs = outcome.cohort.response, pairs.genes.was_made
     return {
         "fdr": tests.fdr,
         **count_findings(outcome),
         "up": n_up,
-        "down": None if n_up is None else n_level - n_up,
-        "follows_level": int(found.follows_level.sum()) if spreads else None,
-        "with_partners": int(np.count_nonzero(found.partners)) if pairs else None,
+        "down": n_down,
+        "pooled": level.n_pooled,
+        "block_correlation": tests.levels.block_correlation,
+        "follows_level": int(found.follows_level.sum()) if spread.was_made else None,
+        "with_partners": int(np.count_nonzero(pairs.partners)) if has_pairs else None,
         "n_probes": len(found.differing),
-        "n_pairs_tested": pairs.result.n_tested if pairs else None,
-        "n_pairs_listed": len(pairs.result.listed) if pairs else None,
+        "n_pairs_tested": pairs.n_tested if has_pairs else None,
+        "n_pairs_listed": len(pairs.listed) if has_pairs else None,
         "tests": {
-            "mean": _test(outcome, levels, FEWEST_FOR_LEVEL),
-            "variance": _test(outcome, spreads, FEWEST_BEYOND_MEAN),
-            "pairs": _pair_test(outcome),
+            "mean": _test(outcome, level, response.fewest_for_level or 2),
+            "variance": _test(outcome, spread, FEWEST_BEYOND_MEAN),
+            "pairs": _test(outcome, pairs.genes, FEWEST_BEYOND_MEAN),
         },
         "leading": {
             "mean": _records(outcome, by_level, tables.level_columns(outcome, by_level)),
@@ -54,9 +60,9 @@ def count_findings(outcome: Outcome) -> dict[str, int | None]:
     """None where there was no test."""
     found, tests = outcome.differences, outcome.differences.tests
     return {
-        "mean": int(found.in_level.sum()) if tests.levels else None,
-        "variance": int(found.in_spread.sum()) if tests.spreads else None,
-        "pairs": tests.pairs.result.n_changed if tests.pairs else None,
+        "mean": len(found.by_level) if tests.levels.genes.was_made else None,
+        "variance": int(found.differs(Way.SPREAD).sum()) if tests.spreads.genes.was_made else None,
+        "pairs": tests.pairs.n_changed if tests.pairs.genes.was_made else None,
     }
 
 
@@ -74,44 +80,19 @@ def _has_ranges(outcome: Outcome) -> bool:
     return outcome.cohort.response.continuous and not outcome.cohort.endpoint
 
 
-def _test(outcome: Outcome, test: Tested[Any] | None, fewest: int) -> dict[str, Any]:
+def _test(outcome: Outcome, test: GeneTest, fewest: int) -> dict[str, Any]:
+    reason = None
+    if untested := test.untested:
+        reason = f"{untested.reason} {_REMEDIES.get(untested.obstacle, '')}".strip()
     return {
-        "tested": test is not None,
-        "reason": None if test else _why_not(outcome, fewest),
+        "tested": test.was_made,
+        "reason": reason,
         "needed": 2 * fewest if _has_ranges(outcome) else fewest,
-        "classes": tested_slices(outcome.cohort, test) if test else [],
-        "paired": bool(test and test.comparison.blocks.any()),
-        "shuffles": test.result.n_shuffles if test else 0,
-        "p_value": getattr(test.result, "overall_p_value", None) if test else None,
+        "classes": outcome.slice_names(test),
+        "paired": test.was_made and outcome.cohort.design.take(test.rows).units.has_blocks,
+        "shuffles": test.n_shuffles,
+        "p_value": test.overall_p_value,
     }
-
-
-def _pair_test(outcome: Outcome) -> dict[str, Any]:
-    tests = outcome.differences.tests
-    described = _test(outcome, tests.pairs, FEWEST_BEYOND_MEAN)
-    if not outcome.analysis.pairs:
-        described["reason"] = "It was switched off by --no-pairs."
-    elif tests.spreads and not tests.pairs:
-        described["reason"] = "No two genes have few enough missing and tied values."
-    return described
-
-
-def _why_not(outcome: Outcome, fewest: int) -> str:
-    cohort = outcome.cohort
-    units = f"independent samples (by '{cohort.group_field}')" if cohort.group_field else "samples"
-    sizes = Comparison.of(cohort.response).slice_sizes
-    if cohort.endpoint:
-        early, others = (sizes[1], sizes[0]) if len(sizes) == 2 else (0, sizes[0])
-        return (
-            f"It needs {fewest} {units} with an early event and {fewest} without, and there are "
-            f"{early} and {others}."
-        )
-    if cohort.response.continuous:
-        spread_out = "" if sizes.sum() < 2 * fewest else ", most of them with the same value"
-        return f"It needs {2 * fewest} {units}, and there are {sizes.sum()}{spread_out}."
-    have = " and ".join(map(str, sorted(sizes, reverse=True)[:2]))
-    which = "these have" if len(sizes) == 2 else "the largest have"
-    return f"It needs {fewest} {units} in each of two classes, and {which} {have}."
 
 
 def _records(outcome: Outcome, rows: Array, columns: Table) -> list[dict[str, Any]]:
@@ -129,9 +110,7 @@ def _plain(cell: Any) -> Any:
 
 
 def _leading_pairs(outcome: Outcome) -> list[dict[str, Any]]:
-    if (test := outcome.differences.tests.pairs) is None:
-        return []
-    pairs, probes, symbols = test.result, outcome.probes, outcome.symbols
+    pairs, probes, symbols = outcome.differences.tests.pairs, outcome.probes, outcome.symbols
     return [
         {
             "probes": [probes[j] for j in pairs.listed[row]],
@@ -144,14 +123,13 @@ def _leading_pairs(outcome: Outcome) -> list[dict[str, Any]]:
 
 
 def _modules(outcome: Outcome) -> list[dict[str, Any]]:
-    if (test := outcome.differences.tests.pairs) is None:
-        return []
-    names, described = tested_slices(outcome.cohort, test), []
-    for number, module in enumerate(test.result.modules, start=1):
+    pairs = outcome.differences.tests.pairs
+    names, described = outcome.slice_names(pairs.genes), []
+    for number, module in enumerate(pairs.modules, start=1):
         leading = module.features[: tables.N_DRAWN_MEMBERS]
-        partners = {"changed_partners": test.result.partners[leading]}
+        partners = {"changed_partners": pairs.partners[leading]}
         change = "gains" if module.strongest_in == len(names) - 1 else "loses"
-        has_ends = has_direction(outcome.cohort) and module.strongest_in in (0, len(names) - 1)
+        has_ends = pairs.genes.has_direction and module.strongest_in in (0, len(names) - 1)
         described.append(
             {
                 "module": number,
@@ -167,8 +145,8 @@ def _modules(outcome: Outcome) -> list[dict[str, Any]]:
 
 
 def _causes(outcome: Outcome) -> dict[str, Any] | None:
-    test = outcome.differences.tests.pairs
-    if test is None or (causes := test.result.causes) is None:
+    pairs = outcome.differences.tests.pairs
+    if (causes := pairs.causes) is None:
         return None
     return {
         "one_factor": causes.one_factor,
@@ -176,7 +154,7 @@ def _causes(outcome: Outcome) -> dict[str, Any] | None:
         "factor_variance": causes.factor_variance,
         "few_samples": causes.few_samples,
         "samples_share": causes.samples_share,
-        "samples": [outcome.cohort.series.samples[i] for i in test.rows[causes.samples]],
+        "samples": [outcome.cohort.series.samples[i] for i in pairs.genes.rows[causes.samples]],
     }
 
 
@@ -199,24 +177,21 @@ def _remarks(outcome: Outcome) -> list[str]:
                 f"A few samples explain {causes['samples_share']:.0%} of the strongest pairs: "
                 f"{listing(causes['samples'])}. Check the result without them: --drop sample=NAME."
             )
-    for what, test, fewest in (
-        ("level", tests.levels, FEWEST_FOR_LEVEL),
-        ("spread and co-expression", tests.spreads, FEWEST_BEYOND_MEAN),
-    ):
-        used = tested_slices(outcome.cohort, test) if test else classes
-        if left_out := [name for name in classes if name not in used]:
-            remarks.append(
-                f"Classes of fewer than {fewest} independent samples were left out of the tests of "
-                f"{what}: {listing(left_out)}."
-            )
-    if tests.pairs and (untested := int(np.sum(~tests.pairs.result.tested))):
+    compared = outcome.slice_names(tests.spreads.genes) or classes
+    if left_out := [name for name in classes if name not in compared]:
+        remarks.append(
+            f"Classes of fewer than {FEWEST_BEYOND_MEAN} independent samples were left out of the "
+            f"tests of spread and co-expression: {listing(left_out)}."
+        )
+    if tests.pairs.genes.was_made and (untested := int(np.sum(~tests.pairs.genes.is_tested))):
         remarks.append(
             f"{untested:,} probes have too many missing or tied values in a {part} to be tested "
             "for co-expression."
         )
-    if outcome.cohort.endpoint and tests.levels and not tests.levels.result.n_shuffles:
+    is_unchecked = tests.levels.genes.was_made and not tests.levels.genes.n_shuffles
+    if is_unchecked and tests.levels.hazards:
         remarks.append("The batches leave too few shuffles to check the false discovery rate.")
-    elif tests.levels and not tests.levels.result.n_shuffles:
+    elif is_unchecked:
         remarks.append(
             "There are too few samples to check the false discovery rate by shuffling. As in "
             "limma, it assumes that the samples are independent and their errors about normal."

@@ -6,14 +6,8 @@ import numpy as np
 
 from pipeline.analysis.outcome import Outcome
 from pipeline.base.tsv import Table, write_table
-from pipeline.results.differences.contrasts import (
-    contrast,
-    highest_slice,
-    log2_ratio,
-    tested_slices,
-)
 from sdr.core.arrays import Array
-from sdr.differences.hazards import Hazards
+from sdr.differences.gene_test import GeneTest, Way
 
 DIFFERENCES, PAIRS, VALUES = "differences.tsv", "pairs.tsv", "difference_values.tsv"
 N_DRAWN_LEVELS, N_DRAWN_SPREADS, N_DRAWN_PAIRS, N_DRAWN_MEMBERS = 40, 6, 6, 12
@@ -44,60 +38,65 @@ def long_values(outcome: Outcome, rows: Array) -> Table:
     }
 
 
+def extreme_names(outcome: Outcome, test: GeneTest, rows: Array) -> tuple[Array, Array]:
+    """The tested class or range in which each probe's fitted value is highest, and lowest."""
+    names = np.array([*outcome.slice_names(test), ""])
+    highest, lowest = test.extreme_slices()
+    return names[highest[rows]], names[lowest[rows]]
+
+
 def level_columns(outcome: Outcome, rows: Array) -> Table:
-    """The effect sizes are those of ranking.tsv. Without the test, its cells are empty."""
-    cohort, levels = outcome.cohort, outcome.differences.tests.levels
-    means = outcome.genes.mean.by_slice[:, rows]
-    blank = [None] * len(rows)
+    test = outcome.differences.tests.levels.genes
+    highest, lowest = extreme_names(outcome, test, rows)
     return {
-        "mean_difference": contrast(cohort, means),
-        "highest_in": np.array(outcome.effect_slice_names)[highest_slice(means)],
-        "lowest_in": np.array(outcome.effect_slice_names)[highest_slice(-means)],
-        "mean_p": levels.result.p_value[rows] if levels else blank,
-        "mean_fdr": levels.result.fdr[rows] if levels else blank,
+        "mean_difference": test.effect[rows],
+        "highest_in": highest,
+        "lowest_in": lowest,
+        **_rates("mean", test, rows),
         **hazard_columns(outcome, rows),
     }
 
 
 def hazard_columns(outcome: Outcome, rows: Array) -> Table:
     """Each probe's Cox model. There are none unless a censored time was tested."""
-    levels = outcome.differences.tests.levels
-    if levels is None or not isinstance(levels.result, Hazards):
+    if (models := outcome.differences.tests.levels.hazards) is None:
         return {}
-    models = levels.result.models
     return {
         "hazard_z": models.z[rows],
         "hazard_ratio_per_sd": np.exp(models.coefficient[rows] * models.deviation[rows]),
         "log_hazard_ratio": models.coefficient[rows],
         "log_hazard_ratio_se": models.standard_error[rows],
-        "robust_p": levels.result.robust_p_value[rows],
+        "robust_p": models.robust_p_value[rows],
     }
 
 
 def spread_columns(outcome: Outcome, rows: Array) -> Table:
-    cohort, spreads = outcome.cohort, outcome.differences.tests.spreads
-    if spreads is None:
-        effects = ("log2_spread_ratio", "widest_in", "narrowest_in")
-        names = (*effects, "variance_p", "variance_fdr", "follows_level")
-        return dict.fromkeys(names, [None] * len(rows))
-    by_slice, found = spreads.result.spreads[:, rows], outcome.differences
+    found, test = outcome.differences, outcome.differences.tests.spreads.genes
+    widest, narrowest = extreme_names(outcome, test, rows)
+    differs = found.differs(Way.SPREAD)
     return {
-        "log2_spread_ratio": log2_ratio(cohort, by_slice),
-        "widest_in": np.array(tested_slices(cohort, spreads))[highest_slice(by_slice)],
-        "narrowest_in": np.array(tested_slices(cohort, spreads))[highest_slice(-by_slice)],
-        "variance_p": spreads.result.p_value[rows],
-        "variance_fdr": spreads.result.fdr[rows],
-        "follows_level": [found.follows_level[j] if found.in_spread[j] else None for j in rows],
+        "log2_spread_ratio": test.effect[rows],
+        "widest_in": widest,
+        "narrowest_in": narrowest,
+        **_rates("variance", test, rows),
+        "follows_level": [found.follows_level[j] if differs[j] else None for j in rows],
     }
 
 
 def pair_columns(outcome: Outcome, rows: Array) -> Table:
     found, pairs = outcome.differences, outcome.differences.tests.pairs
     return {
-        "changed_partners": [
-            found.partners[j] if pairs and pairs.result.tested[j] else None for j in rows
-        ],
+        "changed_partners": [pairs.partners[j] if pairs.genes.is_tested[j] else None for j in rows],
         "module": [found.module[j] or None for j in rows],
+    }
+
+
+def _rates(name: str, test: GeneTest, rows: Array) -> Table:
+    """Without the test, the cells are empty."""
+    blank = [None] * len(rows)
+    return {
+        f"{name}_p": test.p_value[rows] if test.was_made else blank,
+        f"{name}_fdr": test.fdr[rows] if test.was_made else blank,
     }
 
 
@@ -126,8 +125,8 @@ def differences_table(outcome: Outcome) -> Table:
 
 
 def pairs_table(outcome: Outcome) -> Table:
-    found, test = outcome.differences, outcome.differences.tests.pairs
-    first, second = test.result.listed.T if test else np.zeros((2, 0), dtype=np.int64)
+    found, pairs = outcome.differences, outcome.differences.tests.pairs
+    first, second = pairs.listed.T
     a, b = probe_names(outcome, first), probe_names(outcome, second)
     table: Table = {
         "probe_a": a["probe"],
@@ -135,10 +134,10 @@ def pairs_table(outcome: Outcome) -> Table:
         "symbol_a": a["symbol"],
         "symbol_b": b["symbol"],
     }
-    if test is None:
+    if not pairs.genes.was_made:
         table |= {f"correlation_{name}": [] for name in outcome.cohort.classes}
         return table | {"statistic": [], "fdr": [], "module": []}
-    names, pairs = tested_slices(outcome.cohort, test), test.result
+    names = outcome.slice_names(pairs.genes)
     if len(set(names)) < len(names):  # ranges so narrow that they round alike
         names = [f"{k}: {name}" for k, name in enumerate(names, start=1)]
     table |= {f"correlation_{name}": pairs.correlations[:, h] for h, name in enumerate(names)}
@@ -151,10 +150,11 @@ def pairs_table(outcome: Outcome) -> Table:
 
 
 def _drawn_probes(outcome: Outcome) -> Array:
-    found, test = outcome.differences, outcome.differences.tests.pairs
-    drawn = [found.by_level[:N_DRAWN_LEVELS], found.by_spread[:N_DRAWN_SPREADS]]
-    if test:
-        listed = test.result.listed
-        drawn.append(listed[leading_pairs(listed, N_DRAWN_PAIRS)].ravel())
-        drawn += [module.features[:N_DRAWN_MEMBERS] for module in test.result.modules]
+    found, pairs = outcome.differences, outcome.differences.tests.pairs
+    drawn = [
+        found.by_level[:N_DRAWN_LEVELS],
+        found.by_spread[:N_DRAWN_SPREADS],
+        pairs.listed[leading_pairs(pairs.listed, N_DRAWN_PAIRS)].ravel(),
+        *(module.features[:N_DRAWN_MEMBERS] for module in pairs.modules),
+    ]
     return np.array(list(dict.fromkeys(np.concatenate(drawn))), dtype=np.int64)

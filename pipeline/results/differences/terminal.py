@@ -5,6 +5,7 @@ from typing import Any
 from pipeline.analysis.differences import ProbeDifferences
 from pipeline.base.labels import brief_labels
 from pipeline.data.symbols import gene_name
+from sdr.differences.gene_test import Way
 
 _NAMED, _MODULES_NAMED = 6, 3
 _IMPROVES = {True: "yes", False: "no evidence", None: "not measured"}
@@ -35,14 +36,14 @@ def difference_lines(summary: dict[str, Any]) -> list[str]:
 def early_line(found: ProbeDifferences, names: list[str]) -> str:
     """The counts, while the rest of the run is still to come; empty if nothing was tested."""
     tests, counts = found.tests, []
-    if tests.levels:
+    if tests.levels.genes.was_made:
         leading = ", ".join(list(dict.fromkeys(names[j] for j in found.by_level))[:_NAMED])
         counts.append(f"level: {_counted(len(found.by_level), 'probe')}")
         counts[-1] += f", led by {leading}" if leading else ""
-    if tests.spreads:
-        counts.append(f"spread: {_counted(int(found.in_spread.sum()), 'probe')}")
-    if tests.pairs:
-        counts.append(f"co-expression: {_counted(tests.pairs.result.n_changed, 'pair')}")
+    if tests.spreads.genes.was_made:
+        counts.append(f"spread: {_counted(int(found.differs(Way.SPREAD).sum()), 'probe')}")
+    if tests.pairs.genes.was_made:
+        counts.append(f"co-expression: {_counted(tests.pairs.n_changed, 'pair')}")
     return f"Differences in {'; '.join(counts)}. Warnings come at the end." if counts else ""
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from pipeline.analysis.outcome import Outcome
 from pipeline.base.tsv import guard, write_lines
 from pipeline.data.symbols import gene_names
-from pipeline.results.differences.contrasts import highest_slice
 from pipeline.results.differences.exports import distinct, gene_set_lines, ranking_lines, untied
+from sdr.differences.gene_test import Way
 
 
 def write_exports(outcome: Outcome, directory: Path) -> None:
@@ -18,9 +18,9 @@ def write_exports(outcome: Outcome, directory: Path) -> None:
     names = gene_names(outcome.probes, outcome.symbols)
 
     best: dict[str, float] = {}
-    for j in np.argsort(-genes.score, kind="stable"):
+    for j in np.argsort(-outcome.differences.score, kind="stable"):
         if names[j]:
-            best.setdefault(names[j], genes.score[j])
+            best.setdefault(names[j], outcome.differences.score[j])
     scores = untied(np.array(list(best.values())))
     sets = {name: distinct(names, rows) for name, rows in _gene_sets(outcome).items()}
     files = {
@@ -37,9 +37,11 @@ def write_exports(outcome: Outcome, directory: Path) -> None:
 def _gene_sets(outcome: Outcome) -> dict[str, Iterable[int]]:
     genes, cohort = outcome.genes, outcome.cohort
     sets: dict[str, Iterable[int]] = {"SELECTED": genes.listed, "WIDER": genes.wider}
-    for way in ("mean", "variance", "co-expression"):
-        sets[way.upper().replace("-", "")] = [j for j in genes.listed if way in genes.acts[j]]
-    highest = highest_slice(genes.mean.by_slice)
+    for way in Way:
+        sets[way.upper().replace("-", "")] = [
+            j for j in genes.listed if outcome.differences.differs(way)[j]
+        ]
+    highest, _ = outcome.differences.tests.levels.genes.extreme_slices()
     for code, name in enumerate(cohort.classes):
         sets[f"HIGHEST_IN_{guard(name)}"] = [j for j in sets["MEAN"] if highest[j] == code]
     return sets

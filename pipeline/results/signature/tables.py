@@ -9,8 +9,8 @@ import numpy as np
 from pipeline.analysis.outcome import Outcome
 from pipeline.base.tsv import Table, write_table
 from pipeline.checks.technical import QUANTILES
-from pipeline.results.differences.contrasts import contrast, highest_slice, log2_ratio
 from pipeline.results.differences.tables import (
+    extreme_names,
     hazard_columns,
     long_values,
     pair_columns,
@@ -18,9 +18,8 @@ from pipeline.results.differences.tables import (
     spread_columns,
 )
 from sdr.core.arrays import Array
-from sdr.core.response import slice_values
-from sdr.differences.common.comparison import Comparison
-from sdr.evidence.effects import Effect
+from sdr.core.grouping import slice_values
+from sdr.differences.gene_test import GeneTest
 
 _EVENTS_FOR_THIRDS = 30  # with fewer, the held-out risk scores are cut in two
 
@@ -45,46 +44,43 @@ def _stability(outcome: Outcome, rows: Array) -> Table:
     }
 
 
-def _test(name: str, effect: Effect, rows: Array) -> Table:
+def _test(name: str, test: GeneTest, rows: Array) -> Table:
     return {
-        f"{name}_statistic": effect.statistic[rows],
-        f"{name}_p": effect.p_value[rows],
-        f"{name}_fdr": effect.fdr[rows],
+        f"{name}_statistic": test.statistic[rows],
+        f"{name}_p": test.p_value[rows],
+        f"{name}_fdr": test.fdr[rows],
     }
 
 
 def _effects(outcome: Outcome, rows: Array) -> Table:
-    genes, cohort = outcome.genes, outcome.cohort
-    names = np.array(outcome.effect_slice_names)
-    means, deviations = genes.mean.by_slice[:, rows], genes.variance.by_slice[:, rows]
+    level, spread, coexpression = outcome.differences.tests.by_way.values()
     return {
-        "mean_difference": contrast(cohort, means),
-        "highest_in": names[highest_slice(means)],
-        **_test("mean", genes.mean, rows),
+        "mean_difference": level.effect[rows],
+        "highest_in": extreme_names(outcome, level, rows)[0],
+        **_test("mean", level, rows),
         **hazard_columns(outcome, rows),
-        "log2_variance_ratio": 2 * log2_ratio(cohort, deviations),
-        "most_variable_in": names[highest_slice(deviations)],
-        **_test("variance", genes.variance, rows),
-        **_test("coexpression", genes.coexpression, rows),
+        "log2_variance_ratio": 2 * spread.effect[rows],
+        "most_variable_in": extreme_names(outcome, spread, rows)[0],
+        **_test("variance", spread, rows),
+        **_test("coexpression", coexpression, rows),
     }
 
 
 def _genes(outcome: Outcome) -> Table:
     genes, probes, symbols = outcome.genes, outcome.probes, outcome.symbols
     rows = genes.listed
-    paired = np.array(["co-expression" in genes.acts[j] for j in rows], dtype=bool)
     similar = [genes.stand_ins[j] for j in rows]
     return {
         **probe_names(outcome, rows),
         **numbered("loading", outcome.model.fit.components[: outcome.dimension, rows]),
         **_stability(outcome, rows),
-        "acts_through": [";".join(genes.acts[j]) for j in rows],
-        **probe_names(outcome, np.where(paired, genes.partner[rows], -1), "partner_"),
+        "acts_through": [";".join(outcome.differences.acts_through(j)) for j in rows],
+        **probe_names(outcome, outcome.differences.tests.pairs.partner[rows], "partner_"),
         "stand_ins": [";".join(probes[j] for j in found) for found in similar],
         "stand_in_symbols": [
             ";".join(symbols[j] for j in found if symbols[j]) for found in similar
         ],
-        "score": genes.score[rows],
+        "score": outcome.differences.score[rows],
         **_effects(outcome, rows),
         "missing": outcome.gaps.share[rows],
     }
@@ -97,21 +93,21 @@ def _wider_list(outcome: Outcome) -> Table:
         **probe_names(outcome, rows),
         "reason": genes.wider.values(),
         **_stability(outcome, rows),
-        "score": genes.score[rows],
+        "score": outcome.differences.score[rows],
     }
 
 
 def _ranking(outcome: Outcome) -> Table:
     genes = outcome.genes
-    rows = np.argsort(-genes.score, kind="stable")
+    rows = np.argsort(-outcome.differences.score, kind="stable")
     spread = spread_columns(outcome, rows)
     return {
         **probe_names(outcome, rows),
-        "score": genes.score[rows],
+        "score": outcome.differences.score[rows],
         "selected": np.isin(rows, genes.listed),
         **_stability(outcome, rows),
         **_effects(outcome, rows),
-        **probe_names(outcome, genes.partner[rows], "partner_"),
+        **probe_names(outcome, outcome.differences.tests.pairs.partner[rows], "partner_"),
         "mean_level": outcome.quality.profile.mean[rows],
         **{name: spread[name] for name in ("log2_spread_ratio", "follows_level")},
         **pair_columns(outcome, rows),
@@ -133,7 +129,7 @@ def _samples(outcome: Outcome) -> Table:
     if cohort.response.groups is not None:
         table["group"] = cohort.response.groups + 1
     if cohort.response.continuous:  # those that the tests of spread and co-expression compare
-        table["range"] = Comparison.of(cohort.response).sample_slices + 1
+        table["range"] = cohort.design.units.sample_slices + 1
     table |= numbered("reduced", outcome.model.fit.transform(outcome.X).T)
     table |= numbered("sparse_sir", outcome.sparse_sir.transform(outcome.X).T)
     table |= {"missing": quality.missing, "distance": quality.distances}

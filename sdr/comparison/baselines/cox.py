@@ -9,9 +9,10 @@ import numpy as np
 
 from sdr.comparison.baselines.ridge import sample_axes
 from sdr.core.arrays import Array
-from sdr.core.folds import assign_folds
-from sdr.core.response import FollowUp, Response
+from sdr.design.folds import assign_folds
+from sdr.design.response import Response
 from sdr.survival.cox import fit_cox
+from sdr.survival.follow_up import FollowUp
 from sdr.survival.lasso import Path, cross_validate, largest_penalty, lasso_path
 from sdr.survival.risk_sets import RiskSets
 

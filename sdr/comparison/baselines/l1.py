@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from sdr.core.arrays import Array
-from sdr.core.folds import assign_folds
 from sdr.core.jit import kernel
-from sdr.core.response import Response
+from sdr.design.folds import assign_folds
+from sdr.design.response import Response
 from sdr.solvers.caps import report_iteration_cap
 
 _PATH = np.geomspace(1, 0.01, 30)  # of the smallest penalty that selects nothing; glmnet's range

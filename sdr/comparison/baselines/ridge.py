@@ -12,8 +12,8 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression, Ridge
 
 from sdr.core.arrays import Array
-from sdr.core.folds import assign_folds
-from sdr.core.response import Response
+from sdr.design.folds import assign_folds
+from sdr.design.response import Response
 
 # The penalties, as multiples of a sample's mean squared length: from almost the null model to
 # almost no shrinkage, a factor of three apart.

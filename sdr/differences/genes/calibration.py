@@ -4,7 +4,7 @@ Among 20,000 features the first discovery needs p near 1e-6. That far out, the F
 not to be trusted for skewed values, so the whole test is repeated on shuffled responses.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +13,10 @@ from scipy.stats import false_discovery_control
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison
-from sdr.differences.common.false_discovery import (
-    N_THRESHOLDS,
-    Calibration,
-    shuffles_for,
-    tail_counts,
-)
+from sdr.design.shuffles import distinct_shuffles
+from sdr.design.study import StudyDesign
+from sdr.differences.false_discovery import N_THRESHOLDS, Calibration, shuffles_for, tail_counts
+from sdr.differences.genes.model import Model
 
 LARGEST_COUNTED_P = 0.1
 _THRESHOLDS = np.geomspace(-np.log10(LARGEST_COUNTED_P), 300, N_THRESHOLDS)  # of -log10 p
@@ -30,47 +27,75 @@ _SHUFFLES_A_BLOCK = 25
 
 @dataclass(frozen=True)
 class ShuffleJob:
-    comparison: Comparison
+    design: StudyDesign
     shuffles: Array  # (n_shuffles, n_units)
+    model: Model | None
 
 
-def histogram(p_values: Array) -> Array:
-    """(N_THRESHOLDS,) how many p-values lie between each threshold and the next."""
-    return np.bincount(_n_thresholds_reached(p_values), minlength=N_THRESHOLDS + 1)[1:]
+def histograms(p_values_of_shuffles: Iterable[Array]) -> Arrays:
+    """What a block of shuffles returns, from the p-values (n_features, n_tests) of each."""
+    return {"histograms": np.array([_histogram(p) for p in p_values_of_shuffles], dtype=np.int32)}
 
 
 def shuffled_counts(
     function: Callable[[Array, ShuffleJob], Arrays],
     X: Array,
-    comparison: Comparison,
+    design: StudyDesign,
     settings: DifferenceSettings,
     map_blocks: BlockMap,
     stage: str,
+    model: Model | None = None,
 ) -> Array:
-    """(n_shuffles, N_THRESHOLDS) tail counts, from the ``histograms`` that ``function`` returns.
+    """(n_shuffles, n_tests, N_THRESHOLDS) tail counts, from the `histograms` of ``function``.
 
-    There are no rows if the response has too few arrangements.
+    There are no shuffles if the response has too few arrangements.
     """
-    shuffles = comparison.shuffles(shuffles_for(settings.fdr, 5, _USUAL_SHUFFLES), settings.seed)
-    if len(shuffles) < FEWEST_SHUFFLES or not settings.shuffle_genes:
-        return np.zeros((0, N_THRESHOLDS))
+    wanted = shuffles_for(settings.fdr, 5, _USUAL_SHUFFLES) if settings.shuffle_genes else 0
+    shuffles = distinct_shuffles(design.units, wanted, settings.seed)
+    if len(shuffles) < FEWEST_SHUFFLES:
+        return np.zeros((0, 1 + len(design.contrasts), N_THRESHOLDS))
     starts = range(0, len(shuffles), _SHUFFLES_A_BLOCK)
-    jobs = [ShuffleJob(comparison, shuffles[at : at + _SHUFFLES_A_BLOCK]) for at in starts]
+    jobs = [ShuffleJob(design, shuffles[at : at + _SHUFFLES_A_BLOCK], model) for at in starts]
     results = map_blocks(function, X, jobs, stage=stage)
-    return tail_counts(np.vstack([result["histograms"] for result in results]))
+    return tail_counts(np.concatenate([result["histograms"] for result in results]))
 
 
 def calibrate(p_values: Array, shuffled: Array) -> Calibration:
-    return Calibration(tail_counts(histogram(p_values)), shuffled)
+    """Of one test, with its tail counts ``shuffled`` (n_shuffles, N_THRESHOLDS)."""
+    return Calibration(tail_counts(_histogram(p_values[:, None])[0]), shuffled)
 
 
-def false_discovery_rates(p_values: Array, shuffled: Array) -> Array:
-    """For each feature, the larger of Benjamini-Hochberg's rate and the shuffles' estimate."""
-    rates = false_discovery_control(p_values)
+def false_discovery_rates(p_values: Array, shuffled: Array, counted: Array | None = None) -> Array:
+    """For each feature, the larger of Benjamini-Hochberg's rate and the shuffles' estimate.
+
+    A p-value of NaN is no test, and gets the rate 1. ``counted`` are the p-values of the test that
+    the shuffles repeated, if that is not the same.
+    """
+    rates = _benjamini_hochberg(p_values)
     if not len(shuffled):
         return rates
-    estimates = calibrate(p_values, shuffled).expected_share()
-    return np.maximum(rates, estimates[np.maximum(_n_thresholds_reached(p_values) - 1, 0)])
+    counted = np.nan_to_num(p_values if counted is None else counted, nan=1.0)
+    estimates = calibrate(counted, shuffled).expected_share()
+    return np.maximum(rates, estimates[np.maximum(_n_thresholds_reached(counted) - 1, 0)])
+
+
+def n_discoveries(p_values: Array, fdr: float) -> int:
+    """By Benjamini and Hochberg's rule alone."""
+    return int(np.sum(_benjamini_hochberg(p_values) <= fdr))
+
+
+def _benjamini_hochberg(p_values: Array) -> Array:
+    rates, is_tested = np.ones(len(p_values)), ~np.isnan(p_values)
+    if is_tested.any():
+        rates[is_tested] = false_discovery_control(p_values[is_tested])
+    return rates
+
+
+def _histogram(p_values: Array) -> Array:
+    """(n_tests, N_THRESHOLDS) how many of each test's lie between each threshold and the next."""
+    n_tests, counted = p_values.shape[1], np.flatnonzero(p_values <= LARGEST_COUNTED_P)
+    places = counted % n_tests * N_THRESHOLDS + _n_thresholds_reached(p_values.take(counted)) - 1
+    return np.bincount(places, minlength=n_tests * N_THRESHOLDS).reshape(n_tests, N_THRESHOLDS)
 
 
 def _n_thresholds_reached(p_values: Array) -> Array:

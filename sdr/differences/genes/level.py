@@ -1,105 +1,187 @@
-"""Which features differ in level: a moderated test of the means, or of the slope."""
+"""Which features differ in level: overall, and in each contrast of the design's one model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
+from scipy import special
 
 from sdr.core.arrays import Array, Arrays, by_features
 from sdr.core.blocks import BlockMap
+from sdr.core.grouping import means_by, observed_means
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison, unit_means
-from sdr.differences.common.residuals import residuals
+from sdr.design.residuals import residuals
+from sdr.design.study import StudyDesign
+from sdr.differences.gene_test import GeneTest, Way, slice_difference
 from sdr.differences.genes import calibration
-from sdr.differences.genes.linear_model import LinearModel
+from sdr.differences.genes.block_correlation import with_blocks
+from sdr.differences.genes.linear_model import SMALLEST_P, Fit, LinearModel, Tests, Variances
+from sdr.differences.genes.model import Model
+from sdr.survival.score_tests import FeatureModels
+
+_OVERALL = -1  # the last of the model's tests; the design's contrasts come before it
 
 
 @dataclass(frozen=True)
 class Levels:
-    statistic: Array  # (n_features,) the moderated F; for two classes, the square of limma's t
-    p_value: Array
-    fdr: Array
-    # (n_slices, n_features) each class's mean, adjusted for pairs and covariates. For a continuous
-    # response, the fitted line at the mean of each range.
-    means: Array
-    # (n_slices, n_features) the moderated t of each slice against the others. For a continuous
-    # response, its last row is the t of the slope.
-    contrasts: Array
-    n_shuffles: int  # 0 if the rates rest on the F distribution alone
+    genes: GeneTest  # of all classes at once, or of the rise with a number
+    contrasts: tuple[GeneTest, ...]
+    any_shift_p_value: Array  # the overall p-value without a threshold on the fold change
+    # (n_classes, n_features) with over two classes, the t of each against all others
+    against_rest: Array | None = None
+    block_correlation: float | None = None  # where the groups are random blocks
+    hazards: FeatureModels | None = None  # for a censored time
+
+
+def level_model(Y: Array, design: StudyDesign) -> Model:
+    """The design's model for ``Y`` (n_features, n_units): its contrasts, then the overall test."""
+    overall, planned = design.overall_weights, [one.weights for one in design.contrasts]
+    n_single = 1 if len(overall) == 1 else 0
+    model = Model(
+        matrix=design.with_terms(design.level_columns),
+        blocks=design.units.blocks,
+        cells=design.units.cells,
+        contrasts=np.vstack([*planned, overall[:n_single]]),
+        joint=overall[n_single:],
+    )
+    return with_blocks(model, Y, design)
+
+
+def overall_p_values(X: Array, design: StudyDesign) -> Array:
+    """(n_features,) that the level does not follow the response; 1 where it cannot be tested."""
+    Y = _of_units(X, design)
+    model = _prepared(Y, level_model(Y, design))
+    fit = model.fit(Y)
+    return np.nan_to_num(model.test(fit, model.variances(fit)).p_value[:, _OVERALL], nan=1.0)
 
 
 def compare_levels(
-    X: Array, comparison: Comparison, settings: DifferenceSettings, map_blocks: BlockMap
+    X: Array, design: StudyDesign, settings: DifferenceSettings, map_blocks: BlockMap
 ) -> Levels:
-    """``X`` is (n_samples, n_features) on the log scale, with NaN for a missing value."""
-    Y, model = _prepare(X, comparison)
-    test = model.test(Y)
+    """``X`` is (n_samples, n_features) on the log2 scale, with NaN for a missing value."""
+    Y = _of_units(X, design)
+    model = _prepared(Y, level_model(Y, design))
+    fit = model.fit(Y)
+    variances, pooled_variances = model.variances(fit), model.variances(fit, pooled=True)
+    tests = model.test(fit, variances)
     shuffled = calibration.shuffled_counts(
-        _count_shuffled, X, comparison, settings, map_blocks, "level shuffles"
+        _count_shuffled, X, design, settings, map_blocks, "level shuffles", model.model
     )
-    means = _fitted_means(Y, test.coefficients, comparison)
+    fitted, has_direction = _fitted_levels(Y, fit, model.model, design), not len(model.model.joint)
 
-    if comparison.continuous or comparison.n_slices == 2:
-        t = np.sign(np.nan_to_num(test.coefficients[:, 0])) * np.sqrt(test.statistic)
-        contrasts = np.linspace(-1, 1, comparison.n_slices)[:, None] * t
-    else:
-        sizes = np.bincount(comparison.slices)[:, None]
-        others = (np.nansum(sizes * means, axis=0) - sizes * means) / (len(comparison) - sizes)
-        error = np.sqrt(test.variance * (1 / sizes + 1 / (len(comparison) - sizes)))
-        contrasts = np.nan_to_num((means - others) / error)
-    fdr = calibration.false_discovery_rates(test.p_value, shuffled)
-    return Levels(test.statistic, test.p_value, fdr, means, contrasts, len(shuffled))
+    def with_other_contrasts(weights: Array, variances: Variances) -> Tests:
+        other = replace(model.model, contrasts=weights, joint=weights[:0])
+        return _prepared(Y, other).test(fit, variances)
+
+    def beyond_threshold(tests: Tests, variances: Variances) -> Array:
+        """(n_features, n_tests) the p-values of a fold change above the least one."""
+        if settings.min_fold == 1:
+            return tests.p_value
+        spans = np.array([*(one.span for one in design.contrasts), 1.0])
+        p_values = _threshold_p_values(tests, np.log2(settings.min_fold) / spans)
+        if not has_direction:  # some two classes must lie that far apart: Bonferroni's test
+            pairs = np.array([a - b for a, b in combinations(design.fitted_weights, 2)])
+            of_pairs = with_other_contrasts(pairs, variances)
+            least = np.fmin.reduce(_threshold_p_values(of_pairs, np.log2(settings.min_fold)), 1)
+            p_values[:, _OVERALL] = np.clip(len(pairs) * least, tests.p_value[:, _OVERALL], 1)
+        return p_values
+
+    p_values = beyond_threshold(tests, variances)
+    pooled = model.test(fit, pooled_variances, largest_p=min(2 * settings.fdr, 1))
+    pooled_p_values = beyond_threshold(pooled, pooled_variances)
+
+    def gene_test(number: int) -> GeneTest:
+        effect, plain_p_value = tests.effect[:, number], tests.p_value[:, number]
+        test = GeneTest(
+            way=Way.LEVEL,
+            is_tested=~np.isnan(plain_p_value),
+            effect=slice_difference(fitted, has_direction=False),
+            statistic=np.nan_to_num(tests.F[:, number]),
+            p_value=np.nan_to_num(p_values[:, number], nan=1.0),
+            fdr=calibration.false_discovery_rates(
+                p_values[:, number], shuffled[:, number], plain_p_value
+            ),
+            fitted=fitted,
+            rows=np.arange(len(design)),
+            slices=design.units.response.shown_slices()[design.units.of_sample],
+            n_pooled=calibration.n_discoveries(pooled_p_values[:, number], settings.fdr),
+            n_shuffles=len(shuffled),
+        )
+        if number == _OVERALL and not has_direction:
+            return test
+        error = np.sqrt(tests.variance[:, number])
+        return replace(
+            test,
+            effect=effect,
+            has_direction=True,
+            contrast=None if number == _OVERALL else design.contrasts[number],
+            t=np.nan_to_num(effect / error),
+            standard_error=error,
+            df=tests.df[:, number],
+        )
+
+    against_rest = None
+    if not has_direction:
+        of_classes = with_other_contrasts(_against_rest(design), variances)
+        against_rest = np.nan_to_num(of_classes.effect / np.sqrt(of_classes.variance)).T
+    is_random = design.units.has_blocks and not design.has_fixed_blocks
+    return Levels(
+        genes=gene_test(_OVERALL),
+        contrasts=tuple(map(gene_test, range(len(design.contrasts)))),
+        any_shift_p_value=np.nan_to_num(tests.p_value[:, _OVERALL], nan=1.0),
+        against_rest=against_rest,
+        block_correlation=model.model.correlation if is_random else None,
+    )
 
 
-def intensities(X: Array) -> Array:
-    """(n_features,) the mean of the observed values, or 0."""
-    return np.nan_to_num(unit_means(X, np.zeros(len(X), dtype=np.int64))[0])
+def _of_units(X: Array, design: StudyDesign) -> Array:
+    """(n_features, n_units) the replicates' means."""
+    return by_features(design.units.means, X, transposed=True)
 
 
-def _prepare(X: Array, comparison: Comparison) -> tuple[Array, LinearModel]:
-    Y = by_features(lambda part: unit_means(part, comparison.units), X, transposed=True)
-    return Y, LinearModel(comparison, comparison.response_terms(), intensities(Y.T), np.isnan(Y))
+def _prepared(Y: Array, model: Model) -> LinearModel:
+    return LinearModel(model, np.isnan(Y), observed_means(Y.T))
+
+
+def _threshold_p_values(tests: Tests, thresholds: Array | float) -> Array:
+    """That each effect lies within its threshold of 0 (McCarthy and Smyth 2009)."""
+    size, error = np.abs(tests.effect), np.sqrt(tests.variance)
+    nearer = special.stdtr(tests.df, (thresholds - size) / error)
+    farther = special.stdtr(tests.df, (-thresholds - size) / error)
+    was_skipped = tests.p_value == 1
+    return np.where(was_skipped, 1.0, np.clip(nearer + farther, SMALLEST_P, 1))
+
+
+def _against_rest(design: StudyDesign) -> Array:
+    """(n_classes, n_weights) each class's mean less that of all other units."""
+    sizes, means = np.bincount(design.units.slices)[:, None], design.fitted_weights
+    return means - (np.sum(sizes * means, axis=0) - sizes * means) / (sizes.sum() - sizes)
+
+
+def _fitted_levels(Y: Array, fit: Fit, model: Model, design: StudyDesign) -> Array:
+    """(n_slices, n_features) at the mean of the covariates; NaN for a slice without a value."""
+    fitted = model.scaled(design.fitted_weights) @ fit.coefficients.T
+    if design.has_fixed_blocks:  # whose intercepts are not among the coefficients
+        fitted += observed_means((Y - fit.coefficients @ model.columns).T)
+    has_no_value = np.isnan(means_by(Y.T, design.units.response.shown_slices()))
+    return np.where(has_no_value, np.nan, fitted)
 
 
 def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
-    """Shuffle the residuals, and give each the spread of the class that it lands in.
+    """Shuffle the residuals, and give each the spread of the cell that it lands in.
 
     A plain shuffle would mix the spreads, and so hide what a small, skewed class of large spread
-    does to the test.
+    does to the test. Within blocks, the differences have the same spread under any shuffle.
     """
-    comparison = job.comparison
-    Y, model = _prepare(X, comparison)
-    left = by_features(
-        lambda part: unit_means(residuals(part, comparison), comparison.units), X, transposed=True
+    design, units = job.design, job.design.units
+    assert job.model is not None
+    Y = _of_units(X, design)
+    model = _prepared(Y, job.model)
+    spreads = None if units.has_blocks else np.sqrt(model.variances(model.fit(Y)).relative)
+    Y = by_features(lambda part: units.means(residuals(part, design)), X, transposed=True)
+    if spreads is not None:
+        Y /= spreads[:, units.cells]
+    fits = (model.fit(Y, shuffle, spreads) for shuffle in job.shuffles)
+    return calibration.histograms(
+        model.test(fit, model.variances(fit), calibration.LARGEST_COUNTED_P).p_value for fit in fits
     )
-    spreads = by_features(lambda part: _slice_spreads(part, comparison), left.T, transposed=True)
-    left /= spreads.take(comparison.slices, axis=1, out=Y, mode="clip")
-    histograms = []
-    for shuffle in job.shuffles:
-        spreads.take(comparison.slices[shuffle], axis=1, out=Y, mode="clip")  # needs no buffer
-        Y *= left
-        test = model.test(Y, shuffle, calibration.LARGEST_COUNTED_P)
-        histograms.append(calibration.histogram(test.p_value))
-    return {"histograms": np.array(histograms)}
-
-
-def _slice_spreads(left: Array, comparison: Comparison) -> Array:
-    """(n_slices, n_features) the residuals' standard deviations, which are never 0.
-
-    Each counts one more unit, of the pooled variance. Pairs are compared by their differences,
-    whose spread is the same under any shuffle, so there all are 1.
-    """
-    if comparison.blocks.any():
-        return np.ones((comparison.n_slices, left.shape[1]))
-    sizes = np.bincount(comparison.slices)[:, None]
-    squares = sizes * np.nan_to_num(unit_means(left**2, comparison.slices))
-    pooled = squares.sum(axis=0) / (len(comparison) - comparison.n_slices)
-    return np.sqrt(np.where(pooled > 0, (squares + pooled) / sizes, 1.0))
-
-
-def _fitted_means(Y: Array, coefficients: Array, comparison: Comparison) -> Array:
-    """The response's fitted effect at each slice, around the feature's own mean."""
-    terms, observed = comparison.response_terms(), ~np.isnan(Y.T)
-    mean_terms = (by_features(terms.dot, observed) / np.maximum(observed.sum(axis=0), 1)).T
-    baseline = intensities(Y.T) - np.nansum(coefficients * mean_terms, axis=1)
-    fitted = baseline + unit_means(terms.T, comparison.slices) @ np.nan_to_num(coefficients).T
-    return np.where(np.isnan(unit_means(Y.T, comparison.slices)), np.nan, fitted)

@@ -1,10 +1,9 @@
-"""The moderated F test of a linear model for every feature, twice over.
+"""Moderated tests of a linear model's contrasts, for every feature.
 
-The first test pools the classes' variances, and is limma's. The second gives each unit its own
-(HC2), which for two classes is Welch's test, and is moderated likewise. Pooling is too liberal when
-the smaller class varies more, and Welch's when the smaller class is skewed.
-So the larger of the two p-values counts, unless both lie beyond any threshold. There the second's
-degrees of freedom, which vary by chance, would decide the order of the leading features.
+An effect is the least-squares estimate, as limma's is. Its variance allows each class a variance of
+its own (`part_variances`), around the feature's moderated variance (`moderation`). The pooled test,
+which is limma's, takes all classes to be equally noisy. It is too liberal when the smaller class
+varies more, or when other classes than the compared ones vary less.
 """
 
 from dataclasses import dataclass
@@ -13,72 +12,160 @@ import numpy as np
 from scipy import special
 
 from sdr.core.arrays import Array
-from sdr.differences.common.comparison import Comparison
+from sdr.differences.genes.model import Model
 from sdr.differences.genes.moderation import moderate, trend_basis
+from sdr.differences.genes.part_variances import part_variances
 
 SMALLEST_P = 1e-300
-_BEYOND_DOUBT = 1e-12  # a discovery among a million features, at a rate of one in a million
 
 
 @dataclass(frozen=True)
-class ModeratedTest:
-    """One entry for each feature. One with too few values has the statistic 0 and the p-value 1."""
+class Fit:
+    coefficients: Array  # (n_features, n_columns) of `Model.columns`
+    squares: Array  # (n_features, n_parts) of the residuals
 
-    statistic: Array  # F, with pooled variances
-    pooled_p_value: Array
-    p_value: Array  # the larger of the two tests'
-    variance: Array  # pooled and moderated; NaN where nothing was tested
-    coefficients: Array  # (n_features, n_terms) of the response's terms
+
+@dataclass(frozen=True)
+class Variances:
+    """NaN for a feature that cannot be tested."""
+
+    common: Array  # (n_features,) moderated
+    common_df: Array
+    relative: Array  # (n_features, n_parts) each part's variance over the common one
+    nu: float  # the prior degrees of freedom of each of those
+
+
+@dataclass(frozen=True)
+class Tests:
+    """Each array is (n_features, n_tests): the model's contrasts, and then any joint test.
+
+    All are NaN where a feature cannot be tested.
+    """
+
+    effect: Array  # NaN for the joint test
+    variance: Array  # of the effect
+    F: Array  # the square of t, for a contrast
+    df: Array  # of the denominator; NaN also where the p-value was not wanted
+    p_value: Array
 
 
 class LinearModel:
-    """Tests the response's ``terms`` (n_terms, n_units), given the blocks and the covariates."""
+    """A model, prepared for the missing values of one matrix."""
 
-    def __init__(
-        self, comparison: Comparison, terms: Array, intensity: Array, missing: Array
-    ) -> None:
-        """``intensity`` (n_features,) carries the trend. ``missing`` is (n_features, n_units)."""
-        self._comparison, self._terms = comparison, terms
-        covariates = comparison.covariates.terms
-        self._covariates = (covariates - covariates.mean(axis=0)).T
-        self._basis = trend_basis(intensity)
-        # Features with the same gaps follow each other, and so share the work on the model.
-        self._order = np.lexsort(np.packbits(missing, axis=1).T)
+    def __init__(self, model: Model, missing: Array, intensity: Array) -> None:
+        """``missing`` is (n_features, n_units). ``intensity`` (n_features,) carries the trend."""
+        from sdr.differences.genes.kernels import Layout
 
-    def test(self, Y: Array, shuffle: Array | None = None, largest_p: float = 1.0) -> ModeratedTest:
-        """Of ``Y`` (n_features, n_units). A p-value above ``largest_p`` may be given as 1."""
-        from sdr.differences.genes.kernels import Fits, Model, fit_features
-
-        comparison, n_features = self._comparison, len(Y)
-        shuffle = np.arange(len(comparison)) if shuffle is None else shuffle
-        model = Model(
-            terms=np.ascontiguousarray(np.vstack([self._covariates, self._terms[:, shuffle]])),
-            n_tested=len(self._terms),
-            blocks=comparison.blocks,
-            slices=comparison.slices[shuffle],
+        self.model, self._basis = model, trend_basis(intensity)
+        self._gapped = np.flatnonzero(missing.any(axis=1))
+        gaps, which = np.unique(missing[self._gapped], axis=0, return_inverse=True)
+        self._pattern = np.zeros(len(missing), dtype=np.int64)  # 0 is the complete one
+        self._pattern[self._gapped] = 1 + which.ravel()
+        self.patterns = model.on_patterns(~np.pad(gaps, ((1, 0), (0, 0))))
+        self._part_df = self.patterns.part_df[self._pattern]
+        self._df = np.rint(self._part_df.sum(axis=1))
+        self._layout = Layout(
+            columns=model.columns,
+            blocks=model.blocks,
+            cells=model.cells,
+            parts=model.parts,
+            mean_weights=model.mean_weights(np.arange(np.bincount(model.blocks).max() + 1)),
+            pattern=self._pattern,
+            observed=self.patterns.observed,
+            inverse=self.patterns.inverse,
         )
-        per_feature = np.zeros((len(Fits._fields) - 1, n_features))
-        fits = Fits._make([*per_feature, np.empty((n_features, model.n_tested))])
-        fit_features(Y, self._order, model, fits)
 
-        tested = np.flatnonzero(fits.rank)
-        fitted, basis = Fits._make(part[tested] for part in fits), self._basis[tested]
-        pooled, pooled_df = moderate(fitted.pooled_variance, fitted.pooled_df, basis)
-        robust, robust_df = moderate(fitted.robust_variance, fitted.robust_df, basis)
+    def fit(self, Y: Array, order: Array | None = None, scales: Array | None = None) -> Fit:
+        """Of ``Y`` (n_features, n_units), or of ``Y[:, order]`` times each cell's ``scales``."""
+        from sdr.differences.genes.kernels import fit_features
 
-        statistic, variance = np.zeros(n_features), np.full(n_features, np.nan)
-        statistic[tested], variance[tested] = fitted.mean_square / pooled, pooled
+        order = np.arange(Y.shape[1]) if order is None else order
+        scales = np.zeros((0, 0)) if scales is None else scales
+        fit = Fit(np.empty((len(Y), len(self.model.columns))), np.zeros(self._part_df.shape))
+        fit_features(np.ascontiguousarray(Y), order, scales, self._layout, *vars(fit).values())
+        return fit
+
+    def variances(self, fit: Fit, *, pooled: bool = False) -> Variances:
+        """A feature is tested if it has a residual degree of freedom and is not constant."""
+        total = fit.squares.sum(axis=1)
+        rounding = 1e-24 * np.einsum("gc,gc->g", fit.coefficients, fit.coefficients)
+        is_exact = total <= rounding
+        varies = total > rounding
+        varies[is_exact] = (
+            np.ptp(fit.coefficients[is_exact] @ self.model.columns, axis=1) ** 2
+            > rounding[is_exact]
+        )
+        tested = np.flatnonzero(varies & (self._df > 0))
+        df, part_df = self._df[tested], self._part_df[tested]
+        squares = fit.squares[tested] + rounding[tested, None] * part_df
+
+        common, common_df = np.full((2, len(total)), np.nan)
+        relative, nu, variance = np.ones(fit.squares.shape), np.inf, squares.sum(axis=1) / df
+        if not pooled and tested.size:
+            parts = part_variances(squares, part_df)
+            relative[tested], nu, variance = parts.relative, parts.nu, parts.common
+        common[tested], common_df[tested] = moderate(variance, df, self._basis[tested])
+        return Variances(common, common_df, relative, nu)
+
+    def test(self, fit: Fit, variances: Variances, largest_p: float = 1.0) -> Tests:
+        """A p-value above ``largest_p`` may be given as 1."""
+        effect = fit.coefficients @ self.model.scaled(self.model.contrasts).T
+        shares, mean_square = self.patterns.contrast_shares, effect**2
+        if len(self.model.joint):
+            explained = self._times(fit.coefficients, self.patterns.joint_form)
+            shares = np.concatenate([shares, self._joint_shares()], axis=2)
+            mean_square = np.column_stack([mean_square, np.sum(explained * fit.coefficients, 1)])
+            effect = np.column_stack([effect, np.full(len(effect), np.nan)])
+        variance = self._times(variances.relative, shares)
+        effect[np.isnan(variance)] = np.nan
+        variance *= variances.common[:, None]
+        F = mean_square / variance
+
         # No F test is more liberal than the chi-squared test, which spares most of the work.
-        least_sum = special.chdtri(np.arange(1, model.n_tested + 1), largest_p)
-        large = statistic[tested] * fitted.rank >= least_sum[fitted.rank.astype(np.int64) - 1]
+        ranks = np.append(np.ones(len(self.model.contrasts)), np.arange(len(self.model.joint)) + 1)
+        least = special.chdtri(ranks, largest_p) / ranks
+        n_contrasts = len(self.model.contrasts)
+        bounds = np.append(least[:n_contrasts], least[n_contrasts:].min(initial=np.inf))
+        features, tests = np.nonzero(bounds[: F.shape[1]] <= F)
+        loads = shares[self._pattern[features], :, tests] * variances.relative[features]
+        denominator_df = self._denominator_df(features, loads, variances)
+        numerator_df = np.ones(len(features))
+        is_joint = tests == n_contrasts
+        if is_joint.any():
+            numerator_df[is_joint] = self._numerator_df(features[is_joint], variances)
 
-        def p_values(variances: Array, numerator_df: Array, denominator_df: Array) -> Array:
-            found = np.ones(n_features)
-            F = fitted.mean_square[large] / np.maximum(variances[large], SMALLEST_P)
-            found[tested[large]] = special.fdtrc(numerator_df[large], denominator_df[large], F)
-            return np.maximum(found, SMALLEST_P)
+        df, p_value = np.full(F.shape, np.nan), np.where(np.isnan(F), np.nan, 1.0)
+        df[features, tests] = denominator_df
+        tails = special.fdtrc(numerator_df, denominator_df, F[features, tests])
+        p_value[features, tests] = np.maximum(tails, SMALLEST_P)
+        return Tests(effect, variance, F, df, p_value)
 
-        pooled_p = p_values(pooled, fitted.rank, pooled_df)
-        robust_p = p_values(robust, fitted.robust_rank, robust_df)
-        p_value = np.where(robust_p > _BEYOND_DOUBT, np.maximum(pooled_p, robust_p), pooled_p)
-        return ModeratedTest(statistic, pooled_p, p_value, variance, fits.coefficients)
+    def _joint_shares(self) -> Array:
+        """(n_patterns, n_parts, 1), NaN for a pattern that leaves nothing to test."""
+        shares = self.patterns.joint_shares
+        return np.where(shares.sum(axis=1, keepdims=True) > 0.5, shares, np.nan)[:, :, None]
+
+    def _denominator_df(self, features: Array, loads: Array, variances: Variances) -> Array:
+        """Satterthwaite's, for variances that are the sums of ``loads`` (len(features), n_parts).
+
+        1 / df = 1 / common df + sum over the parts of (w - p)^2 / (nu + df of the part), where w is
+        a part's share of that variance, and p its share of the residual degrees of freedom.
+        Without moderation, that is Welch's formula.
+        """
+        part_df = self._part_df[features]
+        imbalance = loads / loads.sum(axis=1, keepdims=True) - part_df / self._df[features, None]
+        of_parts = np.sum(imbalance**2 / (variances.nu + part_df), axis=1)
+        return 1 / (1 / variances.common_df[features] + of_parts)
+
+    def _numerator_df(self, features: Array, variances: Variances) -> Array:
+        """Box's, of the joint test: its rank, or less if the parts' variances differ."""
+        relative, patterns = variances.relative, self.patterns
+        mean = self._times(relative, patterns.joint_shares[:, :, None])[features, 0]
+        spread = np.sum(self._times(relative, patterns.joint_products) * relative, axis=1)
+        return mean**2 / spread[features]
+
+    def _times(self, rows: Array, matrices: Array) -> Array:
+        """Each feature's row of ``rows`` times the matrix of its pattern."""
+        products, gapped = rows @ matrices[0], self._gapped
+        products[gapped] = np.einsum("ga,gab->gb", rows[gapped], matrices[self._pattern[gapped]])
+        return products

@@ -4,133 +4,99 @@ This is Brown and Forsythe's test. The class medians are taken out before the sh
 within each, so a shift of the means changes neither the statistics nor their null.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from sdr.core.arrays import Array, Arrays, by_features, feature_runs
+from sdr.core.arrays import Array, Arrays, feature_runs
 from sdr.core.blocks import BlockMap
+from sdr.core.grouping import indicators, means_by, observed_means
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison, Covariates, unit_means
-from sdr.differences.common.residuals import comparable_residuals, residuals
+from sdr.design.study import StudyDesign
+from sdr.differences.gene_test import GeneTest, Way, slice_difference
 from sdr.differences.genes import calibration
-from sdr.differences.genes.level import intensities
-from sdr.differences.genes.linear_model import LinearModel
+from sdr.differences.genes.block_correlation import with_blocks
+from sdr.differences.genes.distances import distances_of
+from sdr.differences.genes.linear_model import LinearModel, Tests
+from sdr.differences.genes.model import Model
 from sdr.differences.genes.spread_trend import expected_spreads, follows_level, slice_medians
 
 
 @dataclass(frozen=True)
 class Spreads:
-    statistic: Array  # (n_features,) the moderated F
-    p_value: Array
-    fdr: Array
-    # (n_slices, n_features) sqrt(pi / 2) times the mean distance from the median, which for normal
-    # values is the standard deviation.
-    spreads: Array
+    # The fitted values are sqrt(pi / 2) times the mean distance from the median, which for normal
+    # values is the standard deviation. The effect is the log2 of their ratio. The overall p-value
+    # is that no spread differs, except as it follows the level.
+    genes: GeneTest
     follows_level: Array  # (n_features,) bool: a difference in level would explain it
-    overall_p_value: float  # that no spread differs, except as it follows the level
-    n_shuffles: int
-
-
-class Distances:
-    """The units' distances from their class medians, under any shuffle of the response.
-
-    A continuous response has its smooth curve taken out, and then one median.
-    """
-
-    def __init__(self, X: Array, comparison: Comparison) -> None:
-        self._comparison = comparison
-        classes = comparison.sample_slices * (not comparison.continuous)
-        self.scale = np.empty(X.shape[1])
-        # Each feature's residuals. For classes they are in rising order, with their samples.
-        self._residuals = np.empty(X.shape[::-1])
-        self._samples = np.empty(X.shape[::-1], dtype=np.int32)
-        missing = np.empty((X.shape[1], len(comparison)), dtype=bool)
-        for run in feature_runs(X.shape):
-            centred = comparable_residuals(X[:, run], comparison)
-            centred -= slice_medians(centred, classes)[classes]
-            # In units of their mean, all features' distances have about one variance, and
-            # moderation can borrow much. A feature that varies by rounding alone counts as missing.
-            self.scale[run] = intensities(np.abs(centred))
-            varies = self.scale[run] > 1e-12 * intensities(np.abs(X[:, run]))
-            centred /= np.where(varies, self.scale[run], np.nan)
-            missing[run] = np.isnan(unit_means(centred, comparison.units).T)
-            self._residuals[run] = centred.T
-            if not comparison.continuous:
-                self._samples[run] = np.argsort(self._residuals[run], axis=1)
-                self._residuals[run].sort(axis=1)
-        terms = comparison.response_terms(by_rank=True)
-        self.model = LinearModel(comparison, terms, intensities(X), missing)
-
-    def under(self, shuffle: Array | None) -> Array:
-        """(n_features, n_units). None stands for the real response."""
-        from sdr.differences.genes.kernels import median_deviations
-
-        comparison, units = self._comparison, self._comparison.units
-        if comparison.continuous:
-            from_curve = partial(self._from_curve, shuffle)
-            return by_features(from_curve, self._residuals.T, transposed=True)
-        distances = np.empty((len(self._residuals), len(comparison)))
-        classes = comparison.slices if shuffle is None else comparison.slices[shuffle]
-        median_deviations(self._residuals, self._samples, classes[units], units, distances)
-        return distances
-
-    def _from_curve(self, shuffle: Array | None, left: Array) -> Array:
-        """(n_units, n_features) for the residuals ``left``. A shuffle gets a curve of its own.
-
-        Fitting one ties the residuals at each end of the response to each other, which makes the
-        statistic vary more. Without that in the shuffles, the test would be too liberal.
-        """
-        comparison = self._comparison
-        if shuffle is not None:
-            no_covariates = Covariates.none(len(comparison))
-            shuffled = replace(
-                comparison, values=comparison.values[shuffle], covariates=no_covariates
-            )
-            left = residuals(left, shuffled)
-            left -= slice_medians(left, np.zeros(len(left), dtype=np.int64))
-        return unit_means(np.abs(left), comparison.units)
 
 
 def compare_spreads(
     X: Array,
-    comparison: Comparison,
+    design: StudyDesign,
     level_p_values: Array,
     settings: DifferenceSettings,
     map_blocks: BlockMap,
+    has_direction: bool = True,
 ) -> Spreads:
     """``X`` is (n_samples, n_features) on the log scale, with NaN for a missing value."""
-    distances = Distances(X, comparison)
+    units, distances = design.units, distances_of(X, design)
     Y = distances.under(None)
-    test = distances.model.test(Y)
+    model = LinearModel(_spread_model(Y, design), distances.missing, observed_means(X))
+    test = _test(model, Y)
     shuffled = calibration.shuffled_counts(
-        _count_shuffled, X, comparison, settings, map_blocks, "spread shuffles"
-    )
-    spreads = np.sqrt(np.pi / 2) * distances.scale * unit_means(Y.T, comparison.slices)
+        _count_shuffled, X, design, settings, map_blocks, "spread shuffles", model.model
+    )[:, 0]
+    spreads = np.sqrt(np.pi / 2) * distances.scale * means_by(Y.T, units.slices)
 
     # The same test, with each class's distances over what its level leads one to expect.
-    expected = expected_spreads(slice_medians(X, comparison.sample_slices), spreads)
+    expected = expected_spreads(slice_medians(X, units.sample_slices), spreads)
     for run in feature_runs(X.shape):
-        Y[run] /= expected[comparison.slices, run].T
-    beyond_trend = distances.model.test(Y).p_value
-    follows = follows_level(X, comparison, spreads, expected, beyond_trend, level_p_values)
-    unexplained = np.where(follows, 1.0, np.maximum(test.p_value, beyond_trend))
-    return Spreads(
-        statistic=test.statistic,
-        p_value=test.p_value,
-        fdr=calibration.false_discovery_rates(test.p_value, shuffled),
-        spreads=spreads,
-        follows_level=follows,
-        overall_p_value=calibration.calibrate(unexplained, shuffled).p_value,
+        Y[run] /= expected[units.slices, run].T
+    beyond_trend = np.nan_to_num(_test(model, Y).p_value[:, 0], nan=1.0)
+    follows = follows_level(X, units.sample_slices, spreads, expected, beyond_trend, level_p_values)
+    p_value = np.nan_to_num(test.p_value[:, 0], nan=1.0)
+    unexplained = np.where(follows, 1.0, np.maximum(p_value, beyond_trend))
+    with np.errstate(divide="ignore"):
+        effect = slice_difference(np.log2(spreads), has_direction)
+    genes = GeneTest(
+        way=Way.SPREAD,
+        is_tested=~np.isnan(test.p_value[:, 0]),
+        effect=effect,
+        statistic=np.nan_to_num(test.F[:, 0]),
+        p_value=p_value,
+        fdr=calibration.false_discovery_rates(test.p_value[:, 0], shuffled),
+        fitted=spreads,
+        rows=np.arange(len(design)),
+        slices=units.sample_slices,
+        has_direction=has_direction,
         n_shuffles=len(shuffled),
+        overall_p_value=calibration.calibrate(unexplained, shuffled).p_value,
     )
+    return Spreads(genes, follows)
+
+
+def _spread_model(Y: Array, design: StudyDesign) -> Model:
+    """The response's columns are tested. A second factor is allowed for, as a covariate is."""
+    units, tested = design.units, design.units.response.rank_columns()
+    weights, n_single = np.eye(tested.shape[1]), 1 if tested.shape[1] == 1 else 0
+    matrix = design.with_terms(np.hstack([tested, indicators(units.by)]))
+    model = Model(matrix, units.blocks, units.slices, weights[:n_single], weights[n_single:])
+    return with_blocks(model, Y, design)
+
+
+def _test(model: LinearModel, Y: Array, order: Array | None = None, largest_p: float = 1) -> Tests:
+    fit = model.fit(Y, order)
+    return model.test(fit, model.variances(fit), largest_p)
 
 
 def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
-    distances = Distances(X, job.comparison)
-    tests = (
-        distances.model.test(distances.under(shuffle), shuffle, calibration.LARGEST_COUNTED_P)
-        for shuffle in job.shuffles
+    """A shuffle gives unit i the response of unit k. So i's distance moves to k's row."""
+    assert job.model is not None
+    distances = distances_of(X, job.design)
+    model = LinearModel(job.model, distances.missing, observed_means(X))
+    test = partial(_test, model, largest_p=calibration.LARGEST_COUNTED_P)
+    return calibration.histograms(
+        test(distances.under(shuffle), np.argsort(shuffle)).p_value for shuffle in job.shuffles
     )
-    return {"histograms": np.array([calibration.histogram(test.p_value) for test in tests])}

@@ -7,7 +7,7 @@ noise also depends on the intensity. Either way, a pure shift leaves unequal spr
 import numpy as np
 
 from sdr.core.arrays import Array, by_features
-from sdr.differences.common.comparison import Comparison, unit_means
+from sdr.core.grouping import means_by, observed_means
 
 _MOST_BINS, _POINTS_A_BIN = 50, 100
 _NOMINAL_LEVEL = 0.05
@@ -46,7 +46,7 @@ def expected_spreads(levels: Array, spreads: Array) -> Array:
 
 def follows_level(
     X: Array,
-    comparison: Comparison,
+    slices: Array,
     spreads: Array,
     expected: Array,
     beyond_trend_p: Array,
@@ -63,7 +63,7 @@ def follows_level(
     by_trend |= (explained > 0) & (beyond_trend_p > _NOMINAL_LEVEL)
 
     narrowest, features = np.nan_to_num(spreads, nan=np.inf).argmin(axis=0), np.arange(X.shape[1])
-    shares = by_features(lambda part: _shares_at_a_limit(part, comparison.sample_slices), X)
+    shares = by_features(lambda part: _shares_at_a_limit(part, slices), X)
     at_limit = shares[narrowest, features] >= _SHARE_AT_LIMIT
     return (level_p <= _NOMINAL_LEVEL) & (by_trend | at_limit)
 
@@ -71,10 +71,10 @@ def follows_level(
 def _shares_at_a_limit(X: Array, slices: Array) -> Array:
     """(n_slices, n_features) tied at the feature's lowest or at its highest value: the larger."""
     limits = np.fmin.reduce(X), np.fmax.reduce(X)
-    low, high = (unit_means(np.where(np.isnan(X), np.nan, one == X), slices) for one in limits)
+    low, high = (means_by(np.where(np.isnan(X), np.nan, one == X), slices) for one in limits)
     return np.maximum(low, high)
 
 
 def _centred(values: Array) -> Array:
     """Less each column's mean, with 0 for NaN."""
-    return np.nan_to_num(values - unit_means(values, np.zeros(len(values), dtype=np.int64)))
+    return np.nan_to_num(values - observed_means(values))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from sdr.core.arrays import Array
-from sdr.differences.common.comparison import Comparison
+from sdr.design.units import Units
 from sdr.differences.pairs.scores import correlation_matrices, heterogeneity, slice_weights
 
 MOST_MODULES = 8
@@ -34,13 +34,13 @@ class Module:
 
 
 def find_modules(
-    scores: Array, comparison: Comparison, genes: Array, partners: Array, threshold: float
+    scores: Array, units: Units, genes: Array, partners: Array, threshold: float
 ) -> tuple[Module, ...]:
     """The densest first. A pair is changed if its statistic reaches ``threshold``."""
     count = min(int(np.count_nonzero(partners)), _MOST_FEATURES)
     features = np.argsort(-partners, kind="stable")[:count]
-    r = correlation_matrices(scores[features], comparison.sample_slices)
-    changed = heterogeneity(r, slice_weights(comparison)) >= threshold
+    r = correlation_matrices(scores[features], units.sample_slices)
+    changed = heterogeneity(r, slice_weights(units)) >= threshold
     first, second = np.nonzero(changed & (genes[features][:, None] != genes[features]))
     r = r[:, first, second]  # (n_slices, n_edges); each pair is an edge in both directions
     strongest, weights = np.abs(r).argmax(axis=0), np.ptp(r, axis=0).astype(np.float64)

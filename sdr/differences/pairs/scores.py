@@ -4,8 +4,10 @@ import numpy as np
 from scipy import special, stats
 
 from sdr.core.arrays import Array, by_features, feature_runs
-from sdr.differences.common.comparison import Comparison, unit_means
-from sdr.differences.common.residuals import comparable_residuals
+from sdr.core.grouping import means_by
+from sdr.design.residuals import comparable_residuals
+from sdr.design.study import StudyDesign
+from sdr.design.units import Units
 
 # A gap scores 0 and a tie says little, so both weaken a feature's correlations in their class.
 _MOST_MISSING, _MOST_TIED = 0.2, 0.5
@@ -13,35 +15,35 @@ _UNEVEN_GAPS, _UNEVEN_GAPS_LEVEL = 0.1, 0.01
 _TIE_BREAK = 1e-3
 
 
-def testable_features(X: Array, comparison: Comparison) -> Array:
+def testable_features(X: Array, units: Units) -> Array:
     """The features whose correlations can be compared between the slices.
 
     In every slice, at most a fifth of the values is missing and at most half sit at a limit. Nor
     may the missing shares differ by over a tenth, unless chance explains that.
     """
-    slices, missing = comparison.sample_slices, np.isnan(X)
-    gaps = unit_means(missing.astype(np.float32), slices)
+    slices, missing = units.sample_slices, np.isnan(X)
+    gaps = means_by(missing.astype(np.float32), slices)
     usable = gaps.max(axis=0) <= _MOST_MISSING + 1e-6
     for limit in (np.fmin.reduce(X), np.fmax.reduce(X)):
-        usable &= unit_means((limit == X).astype(np.float32), slices).max(axis=0) <= _MOST_TIED
+        usable &= means_by((limit == X).astype(np.float32), slices).max(axis=0) <= _MOST_TIED
 
     overall = missing.mean(axis=0)
     variance = np.maximum(overall * (1 - overall), 1e-12)
     pearson = np.bincount(slices) @ (gaps - overall) ** 2 / variance
-    significant = pearson > special.chdtri(comparison.n_slices - 1, _UNEVEN_GAPS_LEVEL)
+    significant = pearson > special.chdtri(units.n_slices - 1, _UNEVEN_GAPS_LEVEL)
     return np.flatnonzero(usable & ~(significant & (np.ptp(gaps, axis=0) > _UNEVEN_GAPS)))
 
 
-def class_scores(X: Array, comparison: Comparison) -> Array:
+def class_scores(X: Array, design: StudyDesign) -> Array:
     """(n_features, n_samples) in float32, with mean 0 and variance 1 within each slice.
 
     A missing value scores 0.
     """
 
     def scores(part: Array) -> Array:
-        values = comparable_residuals(part, comparison)
-        for h in range(comparison.n_slices):
-            inside = comparison.sample_slices == h
+        values = comparable_residuals(part, design)
+        for h in range(design.units.n_slices):
+            inside = design.units.sample_slices == h
             values[inside] = _normal_scores(values[inside])
         return values.astype(np.float32)
 
@@ -75,9 +77,9 @@ def bounded_z(r: Array) -> Array:
     return r * (1 + square * (1 / 3 + square * (1 / 5 + square / 7)))
 
 
-def slice_weights(comparison: Comparison) -> Array:
+def slice_weights(units: Units) -> Array:
     """One over the variance of Fisher's z in each slice."""
-    return (np.bincount(comparison.slices) - 3).astype(np.float32)
+    return (np.bincount(units.slices) - 3).astype(np.float32)
 
 
 def heterogeneity(r: Array, weights: Array) -> Array:

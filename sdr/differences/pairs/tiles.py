@@ -13,7 +13,7 @@ from scipy import special
 
 from sdr.core.arrays import Array, Arrays
 from sdr.core.products import Factor
-from sdr.differences.common.false_discovery import N_THRESHOLDS
+from sdr.differences.false_discovery import N_THRESHOLDS
 
 _FLOOR_P = 1e-3  # a pair with a larger nominal p-value is never counted
 _THRESHOLDS_A_DOUBLING = 100
@@ -85,12 +85,16 @@ def count_tile(scores: Array, tile: Tile) -> Arrays:
 
 
 def list_tile(scores: Array, job: ListingJob) -> Arrays:
-    """The changed pairs: how many each feature is in, and the strongest with their statistics."""
-    partners = np.zeros(len(scores), dtype=np.int64)
+    """The changed pairs: each feature's count and its strongest, and the strongest of all."""
+    partners, best = np.zeros(len(scores), dtype=np.int64), np.zeros(len(scores), dtype=np.int64)
     listed, strengths = [np.zeros((0, 2), dtype=np.int64)], [np.zeros(0, dtype=np.float32)]
     for _, pairs, statistics in _large_pairs(scores, job.tile):
         numbers = threshold_numbers(statistics, len(job.tile.weights))
-        np.add.at(partners, pairs[numbers >= job.least_threshold].ravel(), 1)
+        is_changed = numbers >= job.least_threshold
+        changed = pairs[is_changed]
+        np.add.at(partners, changed.ravel(), 1)
+        keys = _partner_keys(statistics[is_changed, None], changed[:, ::-1])
+        np.maximum.at(best, changed.ravel(), keys.ravel())
         listed.append(pairs[numbers >= job.listed_threshold])
         strengths.append(statistics[numbers >= job.listed_threshold])
     statistics, features = np.concatenate(strengths), np.flatnonzero(partners)
@@ -98,9 +102,23 @@ def list_tile(scores: Array, job: ListingJob) -> Arrays:
     return {
         "features": features,
         "partners": partners[features],
+        "best": best[features],
         "pairs": np.concatenate(listed)[strongest],
         "statistics": statistics[strongest],
     }
+
+
+def _partner_keys(statistics: Array, partners: Array) -> Array:
+    """One integer for a statistic and a partner, whose maximum is that of the statistic.
+
+    The bits of positive floats are in the order of their values.
+    """
+    return statistics.astype(np.float32).view(np.int32).astype(np.int64) << 32 | partners
+
+
+def split_partner_keys(keys: Array) -> tuple[Array, Array]:
+    """The statistics and the partners in the ``best`` of `list_tile`."""
+    return (keys >> 32).astype(np.int32).view(np.float32), keys & (2**32 - 1)
 
 
 class _Plan:

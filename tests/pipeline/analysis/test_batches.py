@@ -8,8 +8,8 @@ from scipy import stats
 
 from benchmarks.designs import FINDINGS, nuisance_draw
 from pipeline.analysis.confounding import find_confounders
-from sdr.core.response import Response
-from sdr.evidence.shuffles import shuffled_rows
+from sdr.design.response import Response
+from sdr.design.shuffles import shuffled_rows
 from tests.designed_series import (
     alternating,
     analysed,

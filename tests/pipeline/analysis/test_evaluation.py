@@ -13,7 +13,7 @@ from pipeline.config.analysis import Analysis
 from pipeline.data.scale import is_linear
 from sdr import recipe
 from sdr.core.blocks import serial_map
-from sdr.core.response import FollowUp
+from sdr.survival.follow_up import FollowUp
 from tests.designed_series import checked, read_counts, series_of
 
 

@@ -8,7 +8,7 @@ from pipeline.analysis.stages import analyse
 from pipeline.config.analysis import Analysis
 from pipeline.results.summary import summarise
 from sdr import recipe
-from sdr.core.response import Response
+from sdr.design.classes import Classes
 
 FIT_ONLY = {"permutations": 0, "resamples": 0, "evaluate": "none", "pairs": False}
 
@@ -53,7 +53,7 @@ def test_a_series_with_no_complete_enough_probe_says_so(cohort_of, shifted):
 
 
 def test_random_gaps_seldom_cost_a_probe_or_raise_a_warning():
-    rng, response = np.random.default_rng(0), Response((np.arange(66) < 9).astype(int))
+    rng, response = np.random.default_rng(0), Classes((np.arange(66) < 9).astype(int))
     found = [
         find_gaps(np.where(rng.random((66, 1000)) < 0.05, np.nan, 0.0), response, 0.2)
         for _ in range(20)
@@ -69,5 +69,5 @@ def test_gaps_gather_by_fishers_exact_test():
     values[-4:] = np.nan
     tables = [[[k, 10 - k], [4, 86]] for k in counts]
     expected = [2 * fisher_exact(table, "greater").pvalue <= 0.01 for table in tables]
-    assert find_gaps(values, Response(codes), 0.2).left_out.tolist() == expected
+    assert find_gaps(values, Classes(codes), 0.2).left_out.tolist() == expected
     assert 0 < sum(expected) < 8

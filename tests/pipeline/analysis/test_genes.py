@@ -2,8 +2,8 @@ import numpy as np
 
 from pipeline.analysis.signature.genes import describe_genes
 from pipeline.preprocessing.preprocessor import Preprocessor
-from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
+from sdr.design.classes import Classes
 from sdr.differences.stages import find_differences
 from sdr.evidence.stability import Stability
 
@@ -16,7 +16,7 @@ def test_each_way_of_acting_is_named_and_the_wider_list_explained():
     values[:, 2] = values[:, 2] * (1 + 2 * codes) + 3 * codes
     values[:, 4] = 0.7 * values[:, 3] * (2 * codes - 1) + 0.7 * values[:, 4]
     values[:, 6] = values[:, 0] + 0.3 * values[:, 6]
-    X, response = Preprocessor().fit_transform(values), Response(codes)
+    X, response = Preprocessor().fit_transform(values), Classes(codes)
     bounded, found = (find_differences(one, response, DifferenceSettings()) for one in (X, values))
     assert bounded.spreads.result.p_value[0] < 1e-4  # the arctangent's artefact
 

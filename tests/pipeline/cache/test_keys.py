@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from pipeline.cache import keys
 from pipeline.cache.keys import content_key
-from sdr.core.response import Response
 from sdr.core.settings import Settings
+from sdr.design.classes import Classes
 
 scalars = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()
 nested = st.recursive(scalars, lambda inner: st.lists(inner, max_size=3).map(tuple))
@@ -26,7 +26,7 @@ def test_keys_are_equal_exactly_when_the_content_is(one, other):
 def test_what_looks_alike_is_told_apart():
     zeros = np.zeros(4)
     values = [zeros, zeros.reshape(2, 2), zeros.astype(int), ("ab", "c"), ("a", "bc"), 1, 1.0, "1"]
-    values += [Settings(), Settings(seed=1), Response(zeros), Response(zeros, groups=zeros)]
+    values += [Settings(), Settings(seed=1), Classes(zeros), Classes(zeros, groups=zeros)]
     assert len({content_key(value) for value in values}) == len(values)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.report.drawing.survival_curves import kaplan_meier
-from sdr.core.response import FollowUp
+from sdr.survival.follow_up import FollowUp
 
 R = json.loads((Path(__file__).parents[2] / "sdr/survival/data/survival.json").read_text())
 

@@ -9,10 +9,10 @@ from sdr.columns.forward_selection import forward_selection
 from sdr.columns.pool import Pool
 from sdr.columns.screening import screen
 from sdr.core.blocks import serial_map, thread_map
-from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.core.slice_moments import SliceMoments
 from sdr.core.standardize import standardize
+from sdr.design.classes import Classes
 from sdr.solvers.tuning import pivotal_lambdas
 
 
@@ -22,7 +22,7 @@ def cohort(n, p, n_classes, seed=0):
     factor = rng.standard_normal(n) * (0.3 + y)
     X = rng.standard_normal((n, p)) + np.outer(factor, rng.normal(0, 0.5, p))
     X[:, ::50] += 2 * y[:, None]
-    return X, Response(y)
+    return X, Classes(y)
 
 
 @pytest.mark.parametrize(("names", "n_classes"), [(("sir", "dr"), 2), (("save", "dr"), 3)])

@@ -4,8 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr.columns.pool import TM_FEATURES, Pool
-from sdr.core.response import Response, slice_values
+from sdr.core.grouping import slice_values
 from sdr.core.settings import Settings
+from sdr.design.classes import Classes
+from sdr.design.number import Number
 
 
 def moment(X, slices, column):
@@ -29,7 +31,7 @@ def test_every_column_agrees_with_its_moment_definition(seed, sizes):
     slices = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
     X = rng.exponential(size=(len(slices), 4)) + slices[:, None]
     X -= X.mean(axis=0)
-    pool = Pool(X, Response(slices), Settings(pool=("sir", "save", "dr", "tm")))
+    pool = Pool(X, Classes(slices), Settings(pool=("sir", "save", "dr", "tm")))
     columns = [pool.column(k) for k in range(len(pool))]
     assert len(set(columns)) == len(sizes) * (1 + 4 + 4 + 10)
     F = pool.responses(np.arange(len(pool)))
@@ -40,7 +42,7 @@ def test_every_column_agrees_with_its_moment_definition(seed, sizes):
 
 @pytest.mark.parametrize(("names", "size"), [(("dr",), 11), (("sir", "dr"), 11), (("save",), 6)])
 def test_dr_brings_the_sir_columns_once(names, size):
-    response = Response(np.arange(20.0), continuous=True)
+    response = Number(np.arange(20.0))
     assert len(Pool(np.zeros((20, 3)), response, Settings(pool=names))) == size
 
 
@@ -48,7 +50,7 @@ def test_a_large_third_moment_pool_is_screened_and_says_so():
     rng = np.random.default_rng(0)
     slices, X = np.arange(600) % 2, rng.standard_normal((600, 400))
     X[:, [390, 395]] = (rng.exponential(size=(600, 2)) - 1) * (2 * slices[:, None] - 1)
-    pool = Pool(X - X.mean(axis=0), Response(slices), Settings(pool=("tm",)))
+    pool = Pool(X - X.mean(axis=0), Classes(slices), Settings(pool=("tm",)))
     pairs = {pool.column(k).features for k in range(len(pool))}
     assert len(pairs) == 400 + TM_FEATURES * (TM_FEATURES - 1) // 2
     assert {(390, 395), (7, 7)} <= pairs

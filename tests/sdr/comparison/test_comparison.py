@@ -10,7 +10,7 @@ from sdr.comparison.held_out import distance_correlation, double_centre
 from sdr.comparison.losses import SliceMeans, ThresholdedCovariances
 from sdr.comparison.low_rank import LowRank
 from sdr.comparison.seas import Seas
-from sdr.core.response import slice_values
+from sdr.core.grouping import slice_values
 from sdr.simulation import simulate, spectral_loss
 
 METHODS = [LassoSIR, SEASSIR, SCSIR, TCSAVE]

@@ -7,7 +7,8 @@ from sklearn.linear_model import Lasso
 
 from sdr.comparison.baselines import l1
 from sdr.comparison.baselines.l1 import fit_l1, l1_path
-from sdr.core.response import Response
+from sdr.design.classes import Classes
+from sdr.design.number import Number
 
 
 def data(kind, n=90, p=150):
@@ -15,7 +16,7 @@ def data(kind, n=90, p=150):
     X = rng.normal(size=(n, p)) + 0.7 * rng.normal(size=(n, 1))
     y = 2 * X[:, 0] - 2 * X[:, 1] + rng.normal(size=n)
     cuts = {"continuous": None, "binary": [1], "three": [-1, 2]}[kind]
-    return X, Response(y, True) if cuts is None else Response(2 * np.digitize(y, cuts))
+    return X, Number(y) if cuts is None else Classes(2 * np.digitize(y, cuts))
 
 
 @pytest.mark.parametrize("kind", ["continuous", "binary", "three"])
@@ -69,13 +70,13 @@ def test_inner_folds_keep_replicates_together():
     groups = np.repeat(np.arange(30), 3)
     X = rng.normal(size=(30, 200))[groups] + 0.1 * rng.normal(size=(90, 200))
     grouped, ungrouped = (
-        fit_l1(X, Response(groups % 2, groups=groups)),
-        fit_l1(X, Response(groups % 2)),
+        fit_l1(X, Classes(groups % 2, groups=groups)),
+        fit_l1(X, Classes(groups % 2)),
     )
     assert grouped.penalty > 5 * ungrouped.penalty
 
 
 def test_a_class_of_one_sample_is_fitted():
     X, _ = data("binary", n=8)
-    model = fit_l1(X, Response(np.array([0] * 7 + [1])))
+    model = fit_l1(X, Classes(np.array([0] * 7 + [1])))
     np.testing.assert_allclose(model.predict_proba(X).sum(axis=1), 1)

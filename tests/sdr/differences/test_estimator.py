@@ -6,10 +6,9 @@ from hypothesis import strategies as st
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sdr import Differences
-from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison, Covariates
-from sdr.differences.common.false_discovery import Calibration
+from sdr.design.classes import Classes
+from sdr.differences.false_discovery import Calibration
 from sdr.differences.stages import find_differences
 
 
@@ -39,7 +38,7 @@ def test_no_shift_moves_the_pairs_or_the_spreads():
     X, y = planted()
     shifts = np.outer(y, np.random.default_rng(1).normal(0, 3, X.shape[1]))
     plain, shifted = (
-        find_differences(values, Response(y), DifferenceSettings()) for values in (X, X + shifts)
+        find_differences(values, Classes(y), DifferenceSettings()) for values in (X, X + shifts)
     )
     np.testing.assert_array_equal(plain.pairs.result.listed, shifted.pairs.result.listed)
     np.testing.assert_allclose(plain.pairs.result.fdr, shifted.pairs.result.fdr)
@@ -60,7 +59,7 @@ def test_a_test_that_the_samples_cannot_support_is_not_run(sizes, stages):
         ran.append(name)
         return thunk()
 
-    found = find_differences(X, Response(y), DifferenceSettings(), run_stage=run_stage)
+    found = find_differences(X, Classes(y), DifferenceSettings(), run_stage=run_stage)
     assert ran == (["levels", "spreads", "pairs"] if stages is None else stages)
     fitted = Differences().fit(X, y.astype(str))
     assert np.isnan(fitted.mean_fdr_).all() == (stages == [])
@@ -111,7 +110,7 @@ def test_shuffles_are_distinct_and_stay_within_batches_and_pairs(seed, paired):
     rng = np.random.default_rng(seed)
     y, patient = np.arange(24) % 2, np.arange(24) // 2
     batch = rng.integers(3, size=12)[patient]
-    response = Response(y, False, patient if paired else None)
+    response = Classes(y, groups=patient if paired else None)
     comparison = Comparison.of(response, Covariates.of([batch], 24))
     shuffles = comparison.shuffles(30, seed)
     assert len({tuple(y), *(tuple(y[order]) for order in shuffles)}) == 31

@@ -9,21 +9,22 @@ from scipy import stats
 
 from sdr import Differences
 from sdr.core.blocks import serial_map
-from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison, Covariates
+from sdr.design.classes import Classes
+from sdr.design.number import Number
+from sdr.design.response import Response
 from sdr.differences.genes.level import compare_levels, intensities
 from sdr.differences.genes.linear_model import LinearModel
 
 LIMMA = json.loads((Path(__file__).parent / "data" / "limma.json").read_text())
 TWO, AGE = np.array(LIMMA["two"]), np.array(LIMMA["age"])
 DESIGNS = {
-    "two_classes": Comparison.of(Response(TWO)),
-    "three_classes": Comparison.of(Response(np.array(LIMMA["three"]))),
-    "continuous": Comparison.of(Response(AGE, True)),
-    "paired": Comparison.of(Response(TWO, False, np.array(LIMMA["patient"]))),
-    "adjusted": Comparison.of(Response(TWO), Covariates.of([np.array(LIMMA["batch"]), AGE], 12)),
-    "with_gaps": Comparison.of(Response(TWO)),
+    "two_classes": Comparison.of(Classes(TWO)),
+    "three_classes": Comparison.of(Classes(np.array(LIMMA["three"]))),
+    "continuous": Comparison.of(Number(AGE)),
+    "paired": Comparison.of(Classes(TWO, groups=np.array(LIMMA["patient"]))),
+    "adjusted": Comparison.of(Classes(TWO), Covariates.of([np.array(LIMMA["batch"]), AGE], 12)),
+    "with_gaps": Comparison.of(Classes(TWO)),
 }
 
 
@@ -52,7 +53,7 @@ def test_one_feature_gets_students_test_and_about_welchs(seed, n_first, n_second
     rng = np.random.default_rng(seed)
     a, b = rng.normal(0, 1, n_first), rng.normal(1, np.exp(rng.normal()), n_second)
     y = np.repeat([0, 1], [n_first, n_second])
-    test = moderated(np.r_[a, b][:, None], Comparison.of(Response(y)))
+    test = moderated(np.r_[a, b][:, None], Comparison.of(Classes(y)))
     student, welch = (stats.ttest_ind(a, b, equal_var=equal) for equal in (True, False))
     assert test.pooled_p_value[0] == pytest.approx(student.pvalue)
     fewest_df, most_df = min(n_first, n_second) - 1, n_first + n_second - 2

@@ -5,9 +5,9 @@ import pytest
 from scipy import special, stats
 
 from sdr import Differences
-from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison
+from sdr.design.classes import Classes
+from sdr.design.response import Response
 from sdr.differences.pairs import all_pairs, tiles
 from sdr.differences.pairs.scores import class_scores, slice_weights
 from sdr.differences.stages import find_differences
@@ -42,7 +42,7 @@ def test_the_tiles_count_what_the_whole_matrix_holds(sizes, monkeypatch):
     y = rng.permutation(np.repeat(range(len(sizes)), sizes))
     X = rng.gamma(2, size=(len(y), 700)) + rng.normal(size=(len(y), 1))
     correlate(X, y == 0, range(0, 700, 20), rng)
-    comparison, genes = Comparison.of(Response(y)), rng.integers(300, size=700)
+    comparison, genes = Comparison.of(Classes(y)), rng.integers(300, size=700)
     scores, labels = class_scores(X, comparison), np.array([y, rng.permutation(y)], dtype=np.int16)
 
     jobs = tiles.plan_tiles(genes, labels, slice_weights(comparison))
@@ -63,7 +63,7 @@ def test_the_list_the_partners_and_the_count_agree_with_the_whole_matrix(monkeyp
     X, y = rng.normal(size=(130, 200)), np.arange(130) % 2
     correlate(X, y == 1, range(30), rng, 1.5)
     found = pairs(X, y)
-    statistics = written_out(class_scores(X, Comparison.of(Response(y))), y)
+    statistics = written_out(class_scores(X, Comparison.of(Classes(y))), y)
     changed = statistics >= 0.9999 * found.statistic[-1]
     assert found.n_changed == len(found.listed) == changed.sum() // 2 > 300
     np.testing.assert_array_equal(found.partners, changed.sum(axis=0))

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sdr import Differences
-from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings
+from sdr.design.response import Response
 from sdr.differences.stages import find_differences
 
 NO_PAIRS = DifferenceSettings(pairs=False)

@@ -8,7 +8,7 @@ from scipy.linalg import orth
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sdr import ClassicalSDR, EfficientSDR, ReselectedSDR, SparseSDR
-from sdr.core.response import slice_values
+from sdr.core.grouping import slice_values
 from sdr.efficient.augmentation import augment, pae_rank
 from sdr.efficient.criterion import Criterion
 from sdr.efficient.eigen import leading_vectors

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import beta
 from sklearn import metrics
 
-from sdr.core.response import Response
+from sdr.design.classes import Classes
 from sdr.evidence.metrics import (
     advantage,
     class_scores,
@@ -38,9 +38,7 @@ def test_weighted_scores_equal_scikit_learn(seed, n_classes):
 
 
 def scored(truth, predicted, groups=None):
-    return classification_metrics(
-        Response(truth, groups=groups), predicted, np.eye(2)[predicted], 0
-    )
+    return classification_metrics(Classes(truth, groups=groups), predicted, np.eye(2)[predicted], 0)
 
 
 @pytest.mark.parametrize("errors", [0, 8])
@@ -73,9 +71,9 @@ def test_log_loss_and_the_advantage_in_auc_equal_scikit_learns():
     truth = np.arange(200) % 2
     chances = [1 / (1 + np.exp(-rng.normal(shift * (truth - 0.5)))) for shift in (2, 0.5)]
     strong, weak = (np.column_stack([1 - chance, chance]) for chance in chances)
-    loss = log_loss(Response(truth), strong, 0)
+    loss = log_loss(Classes(truth), strong, 0)
     assert loss.low < loss.value == pytest.approx(metrics.log_loss(truth, strong))
-    lead = advantage(Response(truth), strong, weak, 0)
+    lead = advantage(Classes(truth), strong, weak, 0)
     aucs = [metrics.roc_auc_score(truth, chance) for chance in chances]
     assert 0 < lead.low < lead.value == pytest.approx(aucs[0] - aucs[1])
-    assert advantage(Response(truth), weak, weak, 0) == (0, 0, 0)
+    assert advantage(Classes(truth), weak, weak, 0) == (0, 0, 0)

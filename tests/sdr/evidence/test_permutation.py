@@ -7,14 +7,15 @@ from sklearn.linear_model import LinearRegression
 
 from sdr import recipe
 from sdr.core.blocks import serial_map, thread_map
-from sdr.core.response import Response
 from sdr.core.settings import Settings
+from sdr.design.classes import Classes
+from sdr.design.number import Number
 from sdr.evidence.mean_shuffles import Shuffles, largest_r_squared
 from sdr.evidence.permutation import batch_ends, permutation_tests, sequential_test
 
 
 def two_classes(n=60, shift=0.0, spread=1.0):
-    response = Response(np.arange(n) % 2)
+    response = Classes(np.arange(n) % 2)
     X = np.random.default_rng(0).normal(size=(n, 20))
     X[:, 0] = X[:, 0] * spread**response.values + shift * response.values
     return X, response, Settings(), recipe.fit(X, response, Settings())
@@ -96,7 +97,9 @@ def test_the_largest_r_squared_is_that_of_a_regression(continuous, n_covariates)
     rng = np.random.default_rng(0)
     groups = np.repeat(np.arange(12), 1 + np.arange(12) % 4)
     X, known = rng.normal(3, 2, (30, 300)), rng.normal(size=(30, n_covariates))
-    response = Response(groups * 1.0 if continuous else groups % 3, continuous, groups)
+    response = (Number if continuous else Classes)(
+        groups * 1.0 if continuous else groups % 3, groups=groups
+    )
     shuffles = Shuffles(response, known if n_covariates else None, seed=0)
     found = largest_r_squared(X, shuffles, 1002, serial_map)
     scores = stats.norm.ppf(stats.rankdata(groups) / 31)

@@ -7,8 +7,8 @@ import pytest
 
 from sdr import recipe
 from sdr.core.blocks import serial_map
-from sdr.core.response import Response
 from sdr.core.settings import Settings
+from sdr.design.classes import Classes
 from sdr.evidence import refits
 from sdr.evidence.stability import selection_stability
 
@@ -18,7 +18,7 @@ def cohort(n=80, p=40, shift=0.0):
     y, X = np.arange(n) % 2, np.random.default_rng(0).normal(size=(n, p))
     X[:, 0] += shift * y
     X[:, 2] = 0.9 * X[:, 1] * (2 * y - 1) + 0.4 * X[:, 2]
-    return X, Response(y)
+    return X, Classes(y)
 
 
 @pytest.mark.parametrize(

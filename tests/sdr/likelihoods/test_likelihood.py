@@ -10,9 +10,10 @@ from sklearn.preprocessing import PolynomialFeatures, scale
 from sdr.auto.stepwise import stepwise_features
 from sdr.auto.training import TrainingFold, sums_of_squares
 from sdr.core.constants import LOGISTIC_RIDGE
-from sdr.core.response import Response
 from sdr.core.slice_moments import SliceMoments
 from sdr.core.standardize import standardize
+from sdr.design.classes import Classes
+from sdr.design.number import Number
 from sdr.likelihoods.gaussian import SparseLikelihood
 from sdr.likelihoods.logistic import deviance
 from sdr.likelihoods.thresholds import Thresholds, bonferroni_threshold, design_effect
@@ -85,11 +86,11 @@ def test_the_design_effect_is_the_inflation_of_the_worst_features_tests(noise):
     X = rng.standard_normal((300, 2000))[subjects] + noise * rng.standard_normal((900, 2000))
     XT, classes = standardize(X).XT, subjects % 2
     inflation = np.mean(stats.f_oneway(X[classes == 0], X[classes == 1]).statistic)
-    effect = design_effect(XT, Response(classes, groups=subjects), classes)
+    effect = design_effect(XT, Classes(classes, groups=subjects), classes)
     assert 0.95 * inflation < effect < 1.2 * inflation
     within_subjects = np.arange(900) % 3
-    assert design_effect(XT, Response(within_subjects, groups=subjects), within_subjects) == 1
-    assert design_effect(XT, Response(classes), classes) == 1
+    assert design_effect(XT, Classes(within_subjects, groups=subjects), within_subjects) == 1
+    assert design_effect(XT, Classes(classes), classes) == 1
 
 
 @pytest.mark.parametrize("n_slices", [2, 4])
@@ -143,7 +144,7 @@ def test_calibration_mends_the_overconfidence_of_heavy_tails():
     rng, codes = np.random.default_rng(0), np.arange(4000) % 2
     scores = (rng.standard_normal(4000) + 4 * (codes ^ (rng.random(4000) < 0.02)))[:, None]
     plain = fit_qda(scores[:400], codes[:400])
-    tempered = fit_predictor(scores[:400], Response(codes[:400]))
+    tempered = fit_predictor(scores[:400], Classes(codes[:400]))
     losses = [log_loss(codes[400:], one.predict_proba(scores[400:])) for one in (plain, tempered)]
     assert tempered.temperature > 1 and losses[1] < losses[0]
 
@@ -151,7 +152,7 @@ def test_calibration_mends_the_overconfidence_of_heavy_tails():
 def test_separated_classes_get_no_certainty():
     codes = np.arange(20) % 2
     scores = (np.random.default_rng(0).standard_normal(20) + 30 * codes)[:, None]
-    predictor = fit_predictor(scores, Response(codes), equal_spreads=True)
+    predictor = fit_predictor(scores, Classes(codes), equal_spreads=True)
     right = predictor.predict_proba(scores)[np.arange(20), codes]
     assert right.mean() == pytest.approx(11 / 12, abs=0.01)  # Laplace's rule of succession
 
@@ -159,7 +160,7 @@ def test_separated_classes_get_no_certainty():
 def test_the_regression_follows_a_curve_and_falls_back_on_the_mean():
     rng = np.random.default_rng(5)
     z = rng.standard_normal((300, 1))
-    response = Response(z[:, 0] ** 2 + 0.1 * rng.standard_normal(300), continuous=True)
+    response = Number(z[:, 0] ** 2 + 0.1 * rng.standard_normal(300))
     fitted = predictor_from_arrays(fit_predictor(z, response).to_arrays())
     grid = np.linspace(-2, 2, 9)
     np.testing.assert_allclose(fitted.predict(grid[:, None]), grid**2, atol=0.15)
@@ -171,7 +172,7 @@ def test_the_regression_follows_a_curve_and_falls_back_on_the_mean():
 def test_a_regression_on_few_anchors_predicts_as_one_on_all(monkeypatch):
     rng = np.random.default_rng(0)
     scores, new = rng.normal(size=(2, 700, 2))
-    response = Response(np.sin(scores[:, 0]) * scores[:, 1] + rng.normal(0, 0.3, 700), True)
+    response = Number(np.sin(scores[:, 0]) * scores[:, 1] + rng.normal(0, 0.3, 700))
     few = fit_predictor(scores, response)
     monkeypatch.setattr("sdr.predictor._MOST_ANCHORS", 700)
     exact = fit_predictor(scores, response)

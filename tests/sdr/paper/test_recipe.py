@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr import recipe
-from sdr.core.folds import assign_folds
-from sdr.core.response import Response
 from sdr.core.settings import Settings
 from sdr.core.standardize import standardize
+from sdr.design.classes import Classes
+from sdr.design.folds import assign_folds
+from sdr.design.number import Number
 from sdr.paper.pae import N_NOISE, pae_criterion, pae_curve
 from sdr.paper.refit import adaptive_refit
 from sdr.simulation import simulate, spectral_loss
@@ -59,7 +60,7 @@ def test_the_refit_keeps_weak_true_features():
     missed, losses = [], []
     for seed in range(4):
         data = simulate("V", 200, 50, "ar", np.random.default_rng(seed))
-        fit = recipe.fit(data.X, Response(data.y), Settings(("save",), "paper", n_components=1))
+        fit = recipe.fit(data.X, Classes(data.y), Settings(("save",), "paper", n_components=1))
         missed.append((data.support & ~fit.support).sum())
         losses.append(spectral_loss(fit.components, data.basis))
     assert np.mean(missed) <= 0.5 and np.mean(losses) < 0.4
@@ -69,7 +70,7 @@ def test_a_linear_response_has_no_direction_beyond_the_mean():
     for seed in range(4):
         rng = np.random.default_rng(seed)
         X = rng.standard_normal((300, 20))
-        response = Response(X[:, 0] + X[:, 1] + 0.1 * rng.standard_normal(300), continuous=True)
+        response = Number(X[:, 0] + X[:, 1] + 0.1 * rng.standard_normal(300))
         fit = recipe.fit(X, response, Settings(recipe="paper"))
         assert fit.support[:2].all()
         assert not fit.beyond_mean.any() and fit.statistic_beyond_mean == 0
@@ -78,7 +79,7 @@ def test_a_linear_response_has_no_direction_beyond_the_mean():
 def test_d_is_enlarged_while_the_dimension_reaches_it():
     data = simulate("VI", 1000, 20, "ar", np.random.default_rng(0))
     settings = Settings(("save",), "paper", max_columns=1)
-    fit = recipe.fit(data.X, Response(data.y, True), settings)
+    fit = recipe.fit(data.X, Number(data.y), settings)
     assert len(fit.selection.columns) == 4
     assert fit.dimension == 2
     assert spectral_loss(fit.components, data.basis) < 0.6
@@ -88,7 +89,7 @@ def test_d_is_enlarged_while_the_dimension_reaches_it():
 def test_folds_keep_groups_whole_and_none_is_empty(seed, n_groups, n_folds):
     rng = np.random.default_rng(seed)
     groups = np.repeat(np.arange(n_groups), rng.integers(1, 5, n_groups))
-    folds = assign_folds(Response(rng.integers(3, size=len(groups)), groups=groups), n_folds, rng)
+    folds = assign_folds(Classes(rng.integers(3, size=len(groups)), groups=groups), n_folds, rng)
     assert set(folds) == set(range(min(n_folds, n_groups)))
     assert all(len(set(folds[groups == g])) == 1 for g in range(n_groups))
 
@@ -96,5 +97,5 @@ def test_folds_keep_groups_whole_and_none_is_empty(seed, n_groups, n_folds):
 @pytest.mark.parametrize("groups", [None, np.arange(60) // 2])
 def test_folds_share_out_a_small_class(groups):
     classes = (np.arange(60) < 10).astype(int)
-    folds = assign_folds(Response(classes, groups=groups), 5, np.random.default_rng(0))
+    folds = assign_folds(Classes(classes, groups=groups), 5, np.random.default_rng(0))
     assert np.bincount(folds[classes == 1]).tolist() == [2] * 5

@@ -6,8 +6,7 @@ from scipy import stats
 
 from benchmarks.cohorts import real_cohort
 from pipeline.preprocessing.preprocessor import Preprocessor
-from sdr.core.response import Response
-from sdr.differences.common.comparison import Comparison, Covariates
+from sdr.design.classes import Classes
 from sdr.replication import power, shuffled
 from sdr.replication.claims import LEVEL, PAIR, SPREAD, Claims, Contrast
 from sdr.replication.second_study import SecondStudy
@@ -35,7 +34,7 @@ def gordon(shared):
 
 def test_the_shuffled_statistics_are_students_and_brown_and_forsythes():
     X, y = np.random.default_rng(0).normal(size=(30, 4)), np.arange(30) % 2
-    comparison = Comparison.of(Response(y))
+    comparison = Comparison.of(Classes(y))
     orders = shuffled.response_orders(comparison, 3, seed=0)
     levels = shuffled.level_statistics(X, comparison, UP, orders)
     for t, order in zip(levels, orders, strict=True):
@@ -50,7 +49,7 @@ def test_pairs_of_samples_get_the_paired_t_and_are_shuffled_within_themselves():
         np.arange(8) % 2,
         np.arange(8) // 2,
     )
-    comparison = Comparison.of(Response(y, groups=patients))
+    comparison = Comparison.of(Classes(y, groups=patients))
     orders = shuffled.response_orders(comparison, 999, seed=0)
     assert len(orders) == 2**4
     t = shuffled.level_statistics(X, comparison, UP, orders)[0]
@@ -64,7 +63,7 @@ def test_the_effects_are_the_plain_ones_and_the_test_has_a_side():
     X[y == 1, 1] *= 2
     X[y == 1, 3] += X[y == 1, 2]
     X[:, 4] = np.nan
-    study, (ones, zeros) = SecondStudy(X, Response(y), n_shuffles=99), (X[y == 1], X[y == 0])
+    study, (ones, zeros) = SecondStudy(X, Classes(y), n_shuffles=99), (X[y == 1], X[y == 0])
     r = [stats.spearmanr(part[:, 2], part[:, 3]).statistic for part in (ones, zeros)]
     for way, features, effect, tolerance in (
         (LEVEL, [0, 4], ones[:, 0].mean() - zeros[:, 0].mean(), 1e-9),
@@ -82,8 +81,8 @@ def test_a_batch_that_goes_with_the_classes_replicates_nothing_once_it_is_a_cova
     rng, y = np.random.default_rng(0), np.arange(80) % 2
     batch = np.where(rng.random(80) < 0.8, y, 1 - y)
     X, found = rng.normal(size=(80, 30)) + 2 * batch[:, None], claims(LEVEL, range(30))
-    assert SecondStudy(X, Response(y), n_shuffles=99).retest(found).overall_p_value == 0.01
-    adjusted = SecondStudy(X, Response(y), Covariates.of([batch], 80), n_shuffles=99).retest(found)
+    assert SecondStudy(X, Classes(y), n_shuffles=99).retest(found).overall_p_value == 0.01
+    adjusted = SecondStudy(X, Classes(y), Covariates.of([batch], 80), n_shuffles=99).retest(found)
     assert adjusted.overall_p_value > 0.05 and adjusted.fdr.min() > 0.05
 
 
@@ -103,7 +102,7 @@ def test_the_overall_test_holds_its_level_among_real_genes_and_finds_a_faint_eff
         X, y = gordon[rng.choice(150, 60, replace=False)], (np.arange(60) < 20).astype(int)
 
         def study(values, y=y, draw=draw):
-            return SecondStudy(values, Response(y), seed=draw, n_shuffles=39)
+            return SecondStudy(values, Classes(y), seed=draw, n_shuffles=39)
 
         null = study(X).retest(levels)
         shifted = study(X + y[:, None] * X.std(axis=0) * np.sign(loadings))

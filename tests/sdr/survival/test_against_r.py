@@ -9,11 +9,11 @@ from scipy import stats
 
 from sdr.comparison.baselines.cox import ridge_path
 from sdr.core.blocks import serial_map
-from sdr.core.response import FollowUp, Response
 from sdr.core.settings import DifferenceSettings
-from sdr.differences.common.comparison import Comparison, Covariates
+from sdr.design.censored_time import CensoredTime
 from sdr.differences.hazards import compare_hazards
 from sdr.survival.concordance import weighted_concordance
+from sdr.survival.follow_up import FollowUp
 from sdr.survival.lasso import largest_penalty, lasso_path
 from sdr.survival.score_tests import fit_features
 
@@ -27,7 +27,7 @@ NO_TERMS = np.zeros((len(X), 0))
 
 
 def hazards(values, columns, rows=slice(None), groups=None):
-    response = Response(TIED.time[rows], groups=groups).censored(TIED.take(rows))
+    response = CensoredTime.of(TIED.take(rows), groups=groups)
     covariates = Covariates.of([column[rows] for column in columns], len(response))
     comparison = Comparison.of(response, covariates)
     return compare_hazards(values, comparison, DifferenceSettings(), serial_map)

@@ -12,13 +12,14 @@ from benchmarks.simulated.survival import simulate_follow_up
 from benchmarks.survival import discoveries, null_study, planted_shares
 from sdr import recipe
 from sdr.core.blocks import serial_map
-from sdr.core.response import Response
 from sdr.core.settings import DifferenceSettings, Settings
-from sdr.differences.common.comparison import Comparison
+from sdr.design.censored_time import CensoredTime
+from sdr.design.number import Number
+from sdr.design.response import Response
+from sdr.design.shuffles import shuffled_rows, with_values_of
 from sdr.differences.genes.level import compare_levels
 from sdr.differences.hazards import compare_hazards
 from sdr.evidence.permutation import permutation_tests
-from sdr.evidence.shuffles import shuffled_rows, with_values_of
 
 N_DRAWS = 40
 MOST_FALSE_ALARMS = stats.binom.ppf(0.99, N_DRAWS, 0.05)
@@ -39,7 +40,7 @@ def studies(case, cohort, n_probes=100, n_draws=N_DRAWS):
 def test_a_shorter_follow_up_is_no_higher_hazard(tumours):
     ours = as_exact = 0
     for study in studies("follow-up", tumours):
-        times = Response(study.follow_up.time, continuous=True)
+        times = Number(study.follow_up.time)
         censored, settings = times.censored(study.follow_up), DifferenceSettings()
         hazards = compare_hazards(study.X, Comparison.of(censored), settings, serial_map)
         ours += hazards.fdr.min() <= 0.05
@@ -97,7 +98,7 @@ def test_a_risk_that_is_high_at_both_ends_of_a_gene_is_found():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((300, 20))
     follow_up = simulate_follow_up(2 * np.abs(X[:, 0]), 0.5, rng)
-    response = Response(follow_up.time).censored(follow_up)
+    response = CensoredTime.of(follow_up)
     fit = recipe.fit(X, response, Settings())
     assert fit.support[0] and fit.beyond_mean.any()
     new = np.outer([-2, 0, 2], np.eye(20)[0])

@@ -1,56 +1,58 @@
-"""The values with their means taken out, so that no shift can pass for spread or correlation."""
+"""The one removal of covariates, and of the response's own effect on the level."""
 
 import numpy as np
 
 from sdr.core.arrays import Array, by_features
-from sdr.core.standardize import normal_scores
-from sdr.differences.common.comparison import Comparison, unit_means
+from sdr.core.grouping import means_by, observed_means
+from sdr.design.study import StudyDesign
 
 _MOST_REFILLS = 100  # each cuts the error of a fit with gaps by about the missing share
 _CONVERGED = 1e-7  # the largest change of a fitted value, on the log scale
 _PRIOR_SAMPLES = 2  # a batch's spread is shrunk as if it had so many more, of the overall spread
 
 
-def residuals(X: Array, comparison: Comparison) -> Array:
+def residuals(X: Array, design: StudyDesign) -> Array:
     """(n_samples, n_features) least-squares residuals, NaN where ``X`` is.
 
-    The model holds the covariates, and the class means or a smooth curve in the response. For a
-    censored time the curve is a line: under proportional hazards a feature's mean is about linear
-    in the martingale residual, and a bend would only follow the length of the follow-up.
+    The model holds the covariates, and the cells' means or a smooth curve in the response. So no
+    shift of level is left to pass for spread or correlation.
     """
-    units = comparison.units
-    if not comparison.continuous and not comparison.covariates.terms.size:
-        return X - unit_means(X, comparison.sample_slices)[comparison.sample_slices]
-
-    terms = [np.ones(len(comparison)), *comparison.response_terms()]
-    if comparison.continuous and comparison.follow_up is None:
-        score = normal_scores(comparison.values)
-        terms += [score, score**2]
-    model = np.column_stack([*terms, comparison.covariates.terms])[units]
+    units = design.units
+    model = design.with_terms(design.by_level(units.response.curve_columns()))[units.of_sample]
+    if np.isin(model, (0, 1)).all() and (model.sum(axis=1) == 1).all():  # means of cells alone
+        cells = np.unique(model.argmax(axis=1), return_inverse=True)[1]
+        return X - means_by(X, cells)[cells]
     # A sample that pulls the fit toward itself has a smaller residual, by this factor.
     leverage = np.sum(model * _inverse(model).T, axis=1)
     shrinkage = np.sqrt(np.maximum(1 - leverage, 1e-3))
     return (X - model @ least_squares(model, X)) / shrinkage[:, None]
 
 
-def without_covariates(X: Array, comparison: Comparison) -> Array:
-    """``X`` less the covariates' part of the model. It is for display, and never to be tested."""
-    known = comparison.covariates.terms[comparison.units]
-    if not known.size:
+def without_terms(X: Array, terms: Array, kept: Array | None = None) -> Array:
+    """``X`` less the part that ``terms`` (n_samples, n_terms) explain. Each mean stays.
+
+    ``kept`` (n_samples, n_columns) is fitted along with them, and its part stays too.
+    """
+    if not terms.size:
         return X
-    known = known - known.mean(axis=0)
-    tested = comparison.response_terms().T[comparison.units]
-    model = np.column_stack([known, np.ones(len(X)), tested])
-    return by_features(lambda part: part - known @ least_squares(model, part)[: known.shape[1]], X)
+    terms = terms - terms.mean(axis=0)
+    model = np.column_stack([terms, np.ones(len(X)) if kept is None else kept])
+    return by_features(lambda part: part - terms @ least_squares(model, part)[: terms.shape[1]], X)
+
+
+def without_covariates(X: Array, design: StudyDesign) -> Array:
+    """``X`` less the covariates' part of the model. It is for display, and never to be tested."""
+    return without_terms(X, design.terms, design.level_columns[design.units.of_sample])
 
 
 def least_squares(model: Array, X: Array) -> Array:
     """(n_terms, n_features) each feature's coefficients in ``model``, from its observed values."""
     inverse, missing = _inverse(model), np.isnan(X)
-    means = np.nan_to_num(unit_means(X, np.zeros(len(X), dtype=np.int64)))
-    coefficients = inverse @ np.where(missing, means, X)
+    coefficients = inverse @ np.where(missing, observed_means(X), X)
     gapped = np.flatnonzero(missing.any(axis=0))
     for _ in range(_MOST_REFILLS):  # converges to the fit on the observed values alone
+        if not gapped.size:
+            break
         before = coefficients[:, gapped]
         after = inverse @ np.where(missing[:, gapped], model @ before, X[:, gapped])
         coefficients[:, gapped] = after
@@ -65,15 +67,15 @@ def _inverse(model: Array) -> Array:
     return np.linalg.pinv(model / scales, rcond=1e-9) / scales[:, None]
 
 
-def comparable_residuals(X: Array, comparison: Comparison) -> Array:
+def comparable_residuals(X: Array, design: StudyDesign) -> Array:
     """The residuals, with each batch's scaled to the feature's overall spread."""
-    values, batches = residuals(X, comparison), comparison.covariates.batches[comparison.units]
+    values, batches = residuals(X, design), design.batches
     return values / relative_spreads(values, batches)[batches] if batches.any() else values
 
 
 def relative_spreads(left: Array, batches: Array) -> Array:
     """(n_batches, n_features) each batch's mean absolute residual over the overall one, shrunk."""
-    sizes, overall = np.bincount(batches)[:, None], unit_means(np.abs(left), 0 * batches)
+    sizes, overall = np.bincount(batches)[:, None], means_by(np.abs(left), 0 * batches)
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = np.nan_to_num(unit_means(np.abs(left), batches) / overall, nan=1.0)
+        ratios = np.nan_to_num(means_by(np.abs(left), batches) / overall, nan=1.0)
     return (sizes * ratios + _PRIOR_SAMPLES) / (sizes + _PRIOR_SAMPLES)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.core.response import Response
+from sdr.design.response import Response
 
 _STRATA = 5  # the ranges of a continuous response that the folds balance
 

@@ -1,0 +1,1 @@
+"""The study design: the response, what else is known of the samples, and what is compared."""

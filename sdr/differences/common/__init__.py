@@ -1,1 +1,0 @@
-"""What the three tests share: the comparison and its shuffles, and false discovery rates."""
