@@ -37,7 +37,7 @@ def real_cohort(name: str, folder: Path, n_probes: int | None = None) -> Cohort:
         return cohort
     preprocessor = Preprocessor()
     preprocessor.fit_transform(cohort.series.expression)
-    order = np.argsort(-np.nanvar(preprocessor.training, axis=0), kind="stable")
+    order = np.argsort(-np.nanvar(preprocessor.covariate_adjusted, axis=0), kind="stable")
     kept = np.sort(preprocessor.kept[order[:n_probes]])
     subset = as_cohort(cohort.series.expression[:, kept], cohort.response.values)
     return replace(cohort, series=subset.series)

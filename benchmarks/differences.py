@@ -47,7 +47,7 @@ write.table(p, row.names = FALSE, col.names = FALSE)"""
 def log_values(cohort: Cohort) -> Array:
     preprocessor = Preprocessor()
     preprocessor.fit_transform(cohort.series.expression)
-    return preprocessor.training
+    return preprocessor.covariate_adjusted
 
 
 @cache

@@ -67,7 +67,7 @@ def fit_and_verdict(cohort: Cohort, seed: int) -> tuple[Fit, Verdict]:
     analysis, response = Analysis(permutations=19, seed=seed), cohort.response
     preprocessor, settings = Preprocessor(), analysis.settings()
     X = preprocessor.fit_transform(cohort.series.expression)
-    X = find_gaps(preprocessor.training, response, analysis.max_missing).usable(X)
+    X = find_gaps(preprocessor.covariate_adjusted, response, analysis.max_missing).usable(X)
     fit = recipe.fit(X, response, settings)
     tests = permutation_tests(X, response, settings, fit, analysis.n_permutations, serial_map)
     return fit, decide(cohort, analysis, fit, tests)

@@ -13,6 +13,13 @@ _DIFFERENCES = panel(
         kind=float,
     ),
     Flag(
+        "min_fold",
+        "FOLD",
+        "List a gene's level only if it changes by significantly more than this factor, such as "
+        "1.5. The default, 1, lists a change of any size.",
+        kind=float,
+    ),
+    Flag(
         "pairs",
         None,
         "Test every pair of genes for a change in co-expression, which takes long on a large "
@@ -28,6 +35,13 @@ _DIFFERENCES = panel(
 )
 _SIGNATURE = panel(
     "The signature",
+    Flag(
+        "signature",
+        None,
+        "Look for a few genes that together predict the response. Without that, a run gives the "
+        "differences alone, and sooner. This is on by default.",
+        kind=bool,
+    ),
     Flag(
         "recipe",
         "auto|paper",

@@ -24,11 +24,11 @@ class Outcome:
     cohort: Cohort
     analysis: Analysis
     differences: ProbeDifferences
-    log_values: Array  # (samples, kept probes) less the covariates' part; for showing, not testing
-    X: Array  # (samples, kept probes) preprocessed; zero where `gaps` leaves a probe out
+    shown_values: Array  # (samples, kept probes) log values less the covariates' part; not tested
+    signature_input: Array  # (samples, kept probes) standardised; zero where `gaps` leaves one out
     gaps: Gaps
     model: Model  # as fitted on all samples, whatever the verdict
-    sparse_sir: Fit  # on the same X
+    sparse_sir: Fit  # on the same input
     verdict: Verdict
     genes: Genes
     confounders: tuple[Confounder, ...]
@@ -39,7 +39,7 @@ class Outcome:
 
     @cached_property
     def probes(self) -> list[str]:
-        """The name of each column of X."""
+        """The name of each analysed probe."""
         return [self.cohort.series.probes[j] for j in self.model.preprocessor.kept]
 
     @cached_property

@@ -18,6 +18,7 @@ from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.signature.genes import describe_genes
 from pipeline.analysis.signature.model import Model
 from pipeline.analysis.signature.verdict import can_be_tested, decide
+from pipeline.base.errors import InputError
 from pipeline.checks.distributions import check_distributions
 from pipeline.config.analysis import Analysis
 from pipeline.data.symbols import gene_name
@@ -68,7 +69,8 @@ def analyse(
     long steps on one core, during which the others' blocks then fill a cluster.
     """
     response, settings = cohort.response, analysis.settings()
-    folds = plan_folds(cohort, analysis)  # first, so that bad input costs no time
+    check_min_fold(cohort, analysis)  # first, so that bad input costs no time
+    folds = plan_folds(cohort, analysis)
     start: Starter = in_background if overlap else when_needed
 
     preprocessor = fit_log_values(cohort, analysis, run_stage)
@@ -93,22 +95,24 @@ def analyse(
     if overlap and not cohort.design.has_batches:
         early_evaluation = start(partial(evaluate_on, folds))
 
-    imputed = run_stage("preprocess", lambda: preprocessor.fit_standardisation(cohort.covariates))
-    quality = assess(preprocessor.training, imputed)
+    standardised = run_stage(
+        "preprocess", lambda: preprocessor.fit_standardisation(cohort.covariates)
+    )
+    quality = assess(preprocessor.covariate_adjusted, standardised)
     distributions = run_stage(
         "check distributions",
         lambda: check_distributions(
             cohort,
-            preprocessor.observed,
+            preprocessor.log_values,
             preprocessor.scale.depths is not None,
             quality.components,
             quality.explained,
         ),
     )
-    gaps = find_gaps(preprocessor.training, response, analysis.max_missing)
-    X = gaps.usable(imputed)
-    del imputed
-    log_values = without_covariates(preprocessor.observed, cohort.design)
+    gaps = find_gaps(preprocessor.covariate_adjusted, response, analysis.max_missing)
+    X = gaps.usable(standardised)
+    del standardised
+    shown_values = without_covariates(preprocessor.log_values, cohort.design)
 
     sparse_sir = start(
         lambda: run_stage("sparse SIR", lambda: fit_sparse_sir(X, response, analysis.settings()))
@@ -149,8 +153,8 @@ def analyse(
         cohort=cohort,
         analysis=analysis,
         differences=differences(),
-        log_values=log_values,
-        X=X,
+        shown_values=shown_values,
+        signature_input=X,
         gaps=gaps,
         model=model,
         sparse_sir=sparse_sir(),
@@ -162,6 +166,15 @@ def analyse(
         quality=quality,
         distributions=distributions,
     )
+
+
+def check_min_fold(cohort: Cohort, analysis: Analysis) -> None:
+    """Refuse a least fold change where the effects are no fold changes."""
+    if analysis.min_fold > 1 and not cohort.response.effect_is_fold_change:
+        raise InputError(
+            f"--min-fold is a fold change of expression, but '{cohort.response_field}' is a "
+            "follow-up time, whose effects are hazard ratios. Leave out --min-fold."
+        )
 
 
 def fit_log_values(
@@ -191,13 +204,13 @@ def cohort_differences(
     and copy their neighbours.
     """
     return find_differences(
-        preprocessor.equally_noisy,
+        preprocessor.depth_thinned,
         cohort.design,
         analysis.difference_settings(),
         genes=gene_codes([cohort.series.symbols[j] for j in preprocessor.kept]),
         map_blocks=map_blocks,
         run_stage=run_stage,
-        for_levels=preprocessor.observed,
+        for_levels=preprocessor.log_values,
         start=start,
     )
 

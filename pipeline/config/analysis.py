@@ -34,9 +34,11 @@ class Analysis(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     fdr: float = Field(DifferenceSettings.fdr, gt=0, lt=1)
+    min_fold: float = Field(DifferenceSettings.min_fold, ge=1, allow_inf_nan=False)
     pairs: bool = True
     gene_sets: str | None = Field(None, min_length=1)  # a GMT file or its URL
 
+    signature: bool = True
     recipe: Literal["auto", "paper"] = "auto"
     pool: tuple[str, ...] = Settings.pool
     dimension: int | None = Field(None, ge=1)  # None: estimated
@@ -99,7 +101,7 @@ class Analysis(BaseModel):
         )
 
     def difference_settings(self) -> DifferenceSettings:
-        return DifferenceSettings(self.fdr, self.seed, self.pairs)
+        return DifferenceSettings(self.fdr, self.seed, self.pairs, min_fold=self.min_fold)
 
     def preprocessing(self, are_counts: bool = False) -> Preprocessing:
         by_recipe: Arctangent = "paper" if self.recipe == "paper" else "centred"

@@ -28,7 +28,7 @@ class Shift:
 
 def measure_shift(model: SavedModel, log_values: Array, outliers: Array) -> Shift:
     """Medians over all probes, as the selected ones also move with the mix of classes."""
-    n_new, n_training = len(log_values), len(model.preprocessor.training)
+    n_new, n_training = len(log_values), len(model.preprocessor.covariate_adjusted)
     new = Profile.of(model.profile.standardise(log_values))
     location = float(np.nanmedian(np.abs(new.mean)))
     by_chance = _MEDIAN_OF_ABSOLUTE_NORMAL * np.sqrt(1 / n_new + 1 / n_training)
@@ -78,7 +78,7 @@ def recentred(model: SavedModel, log_values: Array) -> Array:
 
 def seen_in_training(model: SavedModel, log_values: Array) -> Array:
     """By their values, since names such as S1 recur between studies."""
-    new, old = log_values[:, model.inputs], model.preprocessor.training
+    new, old = log_values[:, model.inputs], model.preprocessor.covariate_adjusted
     known = np.isfinite(new).any(axis=0)
     new, old = (np.nan_to_num(values[:, known]) for values in (new, old))
     apart = cdist(new, old, "cityblock").min(axis=1)

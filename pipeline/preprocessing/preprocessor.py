@@ -20,7 +20,16 @@ from sdr.core.arrays import Array, Arrays, by_features
 # The centred arctangent bends at this many standard deviations. It has to bound outliers and yet
 # keep the tails, where a difference in variance shows.
 _BEND = 2.0
-_STORED = ("kept", "empty", "too_low", "training", "location", "spread", "mean", "deviation")
+_STORED = (
+    "kept",
+    "empty",
+    "too_low",
+    "covariate_adjusted",
+    "location",
+    "spread",
+    "mean",
+    "deviation",
+)
 
 
 class Preprocessor:
@@ -39,9 +48,9 @@ class Preprocessor:
     adjustment: Adjustment | None = None
     # The training samples, (samples, kept) on the log scale with NaN missing. Without counts and
     # covariates, the three are one array.
-    observed: Array
-    equally_noisy: Array  # for counts, thinned at random to one depth
-    training: Array  # `observed` after the adjustment; imputation draws on it
+    log_values: Array
+    depth_thinned: Array  # for counts, thinned at random to one depth, so equally noisy
+    covariate_adjusted: Array  # `log_values` after the adjustment; imputation draws on it
     location: Array  # (kept,) subtracted before the arctangent
     spread: Array
     mean: Array  # (kept,) subtracted after it
@@ -78,19 +87,21 @@ class Preprocessor:
         if len(self.kept) < expression.shape[1]:
             expression = expression.take(self.kept, axis=1)
         self.scale = LogScale.fit(expression, noise, normalise)
-        self.observed = self.equally_noisy = self.scale.apply(expression)
+        self.log_values = self.depth_thinned = self.scale.apply(expression)
         if self.scale.depths:
-            self.equally_noisy = self.scale.depths.thinned(expression, np.random.default_rng(0))
+            self.depth_thinned = self.scale.depths.thinned(expression, np.random.default_rng(0))
 
     def fit_adjustment(self, covariates: Sequence[Covariate]) -> None:
         """The second step: what the covariates add to each probe, and do to its spread."""
-        self.adjustment = Adjustment.fit(self.observed, covariates) if covariates else None
-        self.training = self.adjusted(self.observed, covariates)
+        self.adjustment = Adjustment.fit(self.log_values, covariates) if covariates else None
+        self.covariate_adjusted = self.adjusted(self.log_values, covariates)
 
     def fit_standardisation(self, covariates: Sequence[Covariate]) -> Array:
         """The last step: imputation and the arctangent. It returns the training samples."""
         thinned = self.scale.depths is not None
-        values = self.adjusted(self.equally_noisy, covariates) if thinned else self.training
+        values = (
+            self.adjusted(self.depth_thinned, covariates) if thinned else self.covariate_adjusted
+        )
         values = self._impute(values)
 
         self.location, self.spread = np.zeros(len(self.kept)), np.ones(len(self.kept))
@@ -159,7 +170,9 @@ class Preprocessor:
                 )
 
     def _impute(self, values: Array) -> Array:
-        return impute(values, self.training, self.options.neighbours, self.options.n_neighbours)
+        return impute(
+            values, self.covariate_adjusted, self.options.neighbours, self.options.n_neighbours
+        )
 
     def _bound(self, values: Array) -> Array:
         """In place."""

@@ -44,18 +44,20 @@ def compare_studies(
     theirs = Probes(
         *([names[j] for j in prepared.kept] for names in (series.probes, series.symbols))
     )
-    matching = match_probes(ours, theirs, prepared.observed)
+    matching = match_probes(ours, theirs, prepared.log_values)
     second = SecondStudy(
-        prepared.equally_noisy,
+        prepared.depth_thinned,
         cohort.design,
         analysis.seed,
         n_shuffles,
-        for_levels=prepared.observed,
+        for_levels=prepared.log_values,
     )
     studies = Studies(first, second, theirs, cohort.classes, matching, analysis.fdr)
     retested = {kind: retest_kind(studies, kind) for kind in KINDS}
-    scored = first.model and score_signature(first.model, studies, cohort, prepared.training)
-    shared = _shared_samples(studies, series.samples, prepared.training)
+    scored = first.model and score_signature(
+        first.model, studies, cohort, prepared.covariate_adjusted
+    )
+    shared = _shared_samples(studies, series.samples, prepared.covariate_adjusted)
 
     summary: dict[str, Any] = {kind: one.counts for kind, one in retested.items()}
     summary["signature"] = scored and scored.summary | {"genes": summary["signature"]}

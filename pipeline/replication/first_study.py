@@ -100,7 +100,7 @@ class FirstStudy:
         kept: dict[str, Array] = {}
         if model := self.model:
             inputs = (model.probes[j] for j in model.inputs)
-            kept |= zip(inputs, model.preprocessor.training.T, strict=True)
+            kept |= zip(inputs, model.preprocessor.covariate_adjusted.T, strict=True)
         for name in ("gene_values.tsv", *[VALUES] * self.has_differences):
             kept |= values_by_probe(self._columns(name), self.samples)
         return kept

@@ -52,7 +52,7 @@ def summarise(outcome: Outcome, further: Sequence[Notice] = ()) -> dict[str, Any
             "n_probes_read": len(preprocessor.empty),
             "n_empty": preprocessor.n_empty,
             "n_constant": preprocessor.n_constant,
-            "n_imputed": int(np.isnan(preprocessor.training).sum()),
+            "n_imputed": int(np.isnan(preprocessor.covariate_adjusted).sum()),
             "n_too_incomplete": int(outcome.gaps.left_out.sum()),
             "logged": preprocessor.logged,
             "noise_level": preprocessor.scale.noise or None,

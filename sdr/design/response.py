@@ -20,6 +20,7 @@ class Response(ABC):
     groups: Array | None = field(default=None, kw_only=True)
 
     continuous: ClassVar[bool]
+    effect_is_fold_change: ClassVar[bool] = True  # in the test of level
     fewest_for_level: ClassVar[int] = 0  # in each slice; 0 if residual degrees of freedom suffice
     follow_up: FollowUp | None = field(default=None, init=False, repr=False)
 

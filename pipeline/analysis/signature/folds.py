@@ -44,7 +44,7 @@ class Fold:
         """Fitted on the training samples, which are returned with it."""
         preprocessor, training = Preprocessor(self.preprocessing), ~self.held_out
         X = preprocessor.fit_transform(expression[training], self.covariates_of(training))
-        gaps = find_gaps(preprocessor.training, self.response, self.max_missing)
+        gaps = find_gaps(preprocessor.covariate_adjusted, self.response, self.max_missing)
         return preprocessor, gaps.usable(X)
 
     def split(self, expression: Array) -> Split:

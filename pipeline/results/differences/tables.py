@@ -34,7 +34,7 @@ def long_values(outcome: Outcome, rows: Array) -> Table:
     return {
         **probe_names(outcome, np.repeat(rows, len(samples))),
         "sample": samples * len(rows),
-        "value": outcome.log_values[:, rows].T.ravel(),
+        "value": outcome.shown_values[:, rows].T.ravel(),
     }
 
 

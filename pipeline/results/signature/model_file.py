@@ -74,7 +74,7 @@ def write_model(outcome: Outcome, file: Path) -> None:
         "components": fit.components[:, selected],
         "center": fit.center[selected],
         "input_options": whole.to_arrays()["options"],
-        "input_training": whole.training[:, inputs].astype(np.float32),
+        "input_training": whole.covariate_adjusted[:, inputs].astype(np.float32),
     }
     for name in ("location", "spread", "mean", "deviation"):
         arrays[f"input_{name}"] = getattr(whole, name)[inputs]
@@ -90,7 +90,7 @@ def write_model(outcome: Outcome, file: Path) -> None:
 
 def _donors(preprocessor: Preprocessor, selected: Array) -> Array:
     """The probes that imputing the selected ones may read."""
-    options, genes = preprocessor.options, preprocessor.training.T
+    options, genes = preprocessor.options, preprocessor.covariate_adjusted.T
     if options.neighbours == "samples":
         return np.arange(len(genes))
     distances = by_features(
@@ -125,7 +125,7 @@ def _from_arrays(arrays: Arrays, where: str) -> SavedModel:
         "kept": np.arange(len(inputs)),
         "empty": np.zeros(len(inputs), dtype=bool),
         "too_low": np.zeros(len(inputs), dtype=bool),
-        "training": arrays["input_training"].astype(np.float64),
+        "covariate_adjusted": arrays["input_training"].astype(np.float64),
     }
     return SavedModel(
         probes=header["probes"],

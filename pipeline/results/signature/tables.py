@@ -130,8 +130,8 @@ def _samples(outcome: Outcome) -> Table:
         table["group"] = cohort.response.groups + 1
     if cohort.response.continuous:  # those that the tests of spread and co-expression compare
         table["range"] = cohort.design.units.sample_slices + 1
-    table |= numbered("reduced", outcome.model.fit.transform(outcome.X).T)
-    table |= numbered("sparse_sir", outcome.sparse_sir.transform(outcome.X).T)
+    table |= numbered("reduced", outcome.model.fit.transform(outcome.signature_input).T)
+    table |= numbered("sparse_sir", outcome.sparse_sir.transform(outcome.signature_input).T)
     table |= {"missing": quality.missing, "distance": quality.distances}
     table |= {"outlier": quality.outliers, **numbered("pc", quality.components[:2])}
     for share, values in zip(QUANTILES, outcome.distributions.quantiles, strict=True):

@@ -56,9 +56,9 @@ def test_a_sound_cohort_gets_no_warning(shared, name):
     given = real_cohort(name, shared / "cohorts")
     cohort, preprocessor = checked_cohort(given, Design(response="class")), Preprocessor()
     X = preprocessor.fit_transform(cohort.series.expression)
-    quality = assess(preprocessor.training, X)
+    quality = assess(preprocessor.covariate_adjusted, X)
     found = check_distributions(
-        cohort, preprocessor.observed, False, quality.components, quality.explained
+        cohort, preprocessor.log_values, False, quality.components, quality.explained
     )
     assert not (found.notices or cohort.mended or cohort.are_counts)
     assert cohort.series.warnings == given.series.warnings

@@ -19,6 +19,8 @@ def test_a_pool_may_be_typed_as_text():
     [
         {"pool": "pca"},
         {"folds": 1},
+        {"min_fold": 0.5},
+        {"min_fold": float("inf")},
         {"permutation": 9},
         {"authors_protocol": True, "evaluate": "none"},
     ],

@@ -29,7 +29,7 @@ def gordon(shared):
     largest = cohort.response.values == np.bincount(cohort.response.values).argmax()
     preprocessor = Preprocessor()
     preprocessor.fit_scale(cohort.series.expression[largest][:, ::60])
-    return preprocessor.observed
+    return preprocessor.log_values
 
 
 def test_the_shuffled_statistics_are_students_and_brown_and_forsythes():
