@@ -13,8 +13,6 @@ import typer.main
 
 import sdr
 
-RUNS = ("classes", "continuous", "noise")
-NEW_SAMPLES = ("new.tsv", "--samples", "new_samples.tsv")
 SMALL_STUDY = ("--study", "ae", "--models", "I", "--features", 6, "--methods", "save", "--runs", 2)
 FLOWS = ("reanalyse", "reanalyse_many")
 
@@ -125,7 +123,7 @@ def outputs(folder):
         elif file.suffix == ".json":
             found |= {file.name + field for field in json_fields(json.loads(file.read_text()))}
     # Under these, the keys are data: the names of stages, figures and input files.
-    data = (".stage_seconds.", ".blocks.", ".files.", ".genes.")
+    data = (".stage_seconds.", ".blocks.", ".files.", "latest.json.genes.")
     return sorted(line for line in found if not any(part in line for part in data))
 
 

@@ -1,6 +1,6 @@
-"""What release 0.1.0 offered is still offered, and what it wrote still opens whole.
+"""What each release offered is still offered, and what it wrote still opens whole.
 
-write.py made 0.1.0.tar.xz and 0.1.0.json with that release. A failure here is mended in the
+write.py made VERSION.tar.xz and VERSION.json with that release. A failure here is mended in the
 product, never in those files. Additions to the surface are free.
 """
 
@@ -8,7 +8,7 @@ import hashlib
 import json
 import pickle
 import shutil
-import tarfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -17,33 +17,52 @@ import pytest
 import xarray
 import yaml
 from sklearn.base import clone
-from typer.testing import CliRunner
 
-from flows.cli import app
 from tests.released import surface
-from tests.released.surface import NEW_SAMPLES, RUNS, SMALL_STUDY, read_table, slicewise
-
-SURFACE = json.loads(Path(__file__).with_name("0.1.0.json").read_text())
-PLANTED = {"classes": {"p0", "p1"}, "continuous": {"p2"}, "noise": set()}
+from tests.released.golden import GOLDEN, differences, is_explained
+from tests.released.moves import MOVES
+from tests.released.releases import RELEASES
+from tests.released.surface import SMALL_STUDY, read_table, slicewise
+from tests.released.today import command, run_again
 
 # The pickles name the scikit-learn that wrote them, and a later one warns of that.
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.version)
+
+
+def each(names_of, quick=None):
+    """Parametrize over the releases, and the names that ``names_of(release)`` gives.
+
+    With ``quick``, the other names are marked as slow.
+    """
+
+    def marks(name):
+        return () if quick is None or name in quick else pytest.mark.slow
+
+    cases = [
+        pytest.param(release, name, id=f"{release.version}-{name}", marks=marks(name))
+        for release in RELEASES
+        for name in names_of(release)
+    ]
+    return pytest.mark.parametrize(("release", "name"), cases)
+
 
 @pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    """The files as the release left them. To be read only."""
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(Path(__file__).with_name("0.1.0.tar.xz")) as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
-        archive.extractall(folder)
-    return folder / "lab"
+def unpacked(tmp_path_factory):
+    return cache(lambda release: release.unpack(tmp_path_factory.mktemp("release")))
 
 
 @pytest.fixture
-def lab(release, tmp_path):
+def stored(release, unpacked):
+    """The files as the release left them. To be read only."""
+    return unpacked(release)
+
+
+@pytest.fixture
+def lab(stored, tmp_path):
     """A copy of them to work in."""
-    return Path(shutil.copytree(release, tmp_path / "lab"))
+    return Path(shutil.copytree(stored, tmp_path / "lab"))
 
 
 def lost(released, current):
@@ -59,27 +78,40 @@ def read_json(file):
     return json.loads(file.read_text(encoding="utf-8"))
 
 
+def replicated_probes(rows):
+    return {row["probe"] for row in rows if row["replicated"] == "yes"}
+
+
 def assert_matches_its_manifest(folder):
     for name, checksum in read_json(folder / "latest.json")["files"].items():
         assert hashlib.sha256((folder / name).read_bytes()).hexdigest() == checksum, name
     assert not list(folder.rglob("*.kept-*")), "a file of the release was taken for a foreign one"
 
 
-@pytest.mark.parametrize("part", ["commands", "estimators", "flows"])
-def test_no_command_flag_or_parameter_is_lost(part):
-    assert not lost(SURFACE[part], getattr(surface, part)())
+def assert_keeps_the_outputs_and_the_history(released, current, may_lack=()):
+    missing = lost(surface.outputs(released), surface.outputs(current))
+    assert not [field for field in missing if not field.startswith(may_lack)]
+    assert contents(released / "history").items() <= contents(current / "history").items()
+    assert_matches_its_manifest(current)
 
 
-def test_no_catalog_key_or_choice_is_lost(lab):
+@each(lambda _: ["commands", "estimators", "flows"])
+def test_no_command_flag_or_parameter_is_lost(release, name):
+    assert not lost(release.surface[name], getattr(surface, name)())
+
+
+@each_release
+def test_no_catalog_key_or_choice_is_lost(release, stored):
     """An unknown key or choice is an error, and this catalog uses them all."""
-    listed = slicewise(lab, "catalog", "--catalog", "every_key.yaml")
-    for name in yaml.safe_load((lab / "every_key.yaml").read_text())["datasets"]:
+    listed = command(stored, "catalog", "--catalog", "every_key.yaml")
+    for name in yaml.safe_load((stored / "every_key.yaml").read_text())["datasets"]:
         assert f"  {name}: " in listed
     assert "(at 0 2 * * 1, Europe/Oslo)" in listed
 
 
-def test_the_store_opens_whole_and_is_written_in_the_same_format(lab):
-    slicewise(lab, "ingest", "series.zarr", "--out", "copy.zarr")
+@each_release
+def test_the_store_opens_whole_and_is_written_in_the_same_format(release, lab):
+    command(lab, "ingest", "series.zarr", "--out", "copy.zarr")
     released, copy = (xarray.open_zarr(lab / name).load() for name in ("series.zarr", "copy.zarr"))
     table = pd.read_csv(lab / "series.tsv", sep="\t", index_col=0)
     sheet = pd.read_csv(lab / "samples.tsv", sep="\t", index_col=0, dtype=str)
@@ -92,88 +124,108 @@ def test_the_store_opens_whole_and_is_written_in_the_same_format(lab):
         assert copy.attrs[name] == released.attrs[name]
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_the_report_is_drawn_again(lab, name):
+@each(lambda release: release.opened)
+def test_the_report_is_drawn_again(release, lab, name):
     run = lab / "results" / name
     before = contents(run)
-    (run / "report.html").unlink()
-    shutil.rmtree(run / "figures")
-    slicewise(lab, "report", run)
+    (run / "report.html").unlink(missing_ok=True)
+    shutil.rmtree(run / "figures", ignore_errors=True)
+    command(lab, "report", run)
     after = contents(run)
     assert not lost(before, after)
     redrawn = ("report.html", "figures", "latest.json")
     assert all(after[file] == before[file] for file in before if file.parts[0] not in redrawn)
     page = (run / "report.html").read_text(encoding="utf-8")
     assert all(gene["symbol"] in page for gene in read_table(run / "genes.tsv"))
+    assert ("replications/new/" in page) == (name in release.replicated)
     assert_matches_its_manifest(run)
 
 
-def test_the_report_of_an_earlier_run_in_the_history_is_drawn_again(lab):
-    earlier, _ = sorted((lab / "results/classes/history").iterdir())
+@each_release
+def test_the_report_of_an_earlier_run_in_the_history_is_drawn_again(release, lab):
+    earlier, _ = sorted((lab / "results" / release.runs[0] / "history").iterdir())
     (earlier / "report.html").unlink()
-    slicewise(lab, "report", earlier)
+    command(lab, "report", earlier)
     assert "GENE0" in (earlier / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["classes", "continuous"])
-def test_the_model_predicts_as_it_did(release, lab, name):
-    folder = f"{name}/predictions/new"
-    released, current = release / "results" / folder, lab / "results" / folder
-    printed = json.loads(slicewise(lab, "predict", f"results/{name}", *NEW_SAMPLES, "--json"))
+@each(lambda release: release.predicted)
+def test_the_model_predicts_as_it_did(release, stored, lab, name):
+    released, current = (top / "results" / name / "predictions/new" for top in (stored, lab))
+    printed = command(lab, "predict", f"results/{name}", *release.new_samples(name), "--json")
     then, now = (pd.read_csv(f / "predictions.tsv", sep="\t") for f in (released, current))
     pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-4)
-    assert printed == read_json(current / "summary.json")
-    assert not lost(SURFACE["outputs"][folder], surface.outputs(current))
+    assert json.loads(printed) == read_json(current / "summary.json")
     assert len(list((current / "history").iterdir())) == 2
-    assert contents(released / "history").items() <= contents(current / "history").items()
-    assert_matches_its_manifest(current)
+    assert_keeps_the_outputs_and_the_history(released, current)
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_run_is_replicated_as_far_as_its_files_allow(release, lab, name):
-    run = lab / "results" / name
-    arguments = lab / "new.tsv", "--samples", lab / "new_samples.tsv", "--json"
-    printed = CliRunner().invoke(app, ["replicate", *map(str, (run, *arguments))])
-    found = json.loads(printed.stdout)
+@each(lambda release: release.opened)
+def test_a_run_is_replicated_as_far_as_its_files_allow(release, stored, lab, name):
+    released, run = (top / "results" / name for top in (stored, lab))
+    found = json.loads(command(lab, "replicate", run, *release.new_samples(name), "--json"))
     rows = read_table(run / "replications/new/replication.tsv")
-    assert {row["probe"] for row in rows if row["replicated"] == "yes"} >= PLANTED[name]
-    assert (found["pairs"], found["shared_samples"]) == (None, [])
-    assert (found["signature"] is None) == (name == "noise")
-    assert name == "noise" or found["signature"][found["signature"]["metric"]] > 0.7
-    assert contents(release / "results" / name).items() <= contents(run).items()
+    assert {row["probe"] for row in rows if row["same_sign"] == "yes"} >= release.planted[name]
+    assert found["shared_samples"] == []
+    if not (released / "pairs.tsv").exists():
+        assert found["pairs"] is None
+    score = found["signature"]
+    if name in release.replicated:
+        earlier = released / "replications/new"
+        assert_keeps_the_outputs_and_the_history(earlier, run / "replications/new")
+        score_then = read_json(earlier / "summary.json")["signature"][score["metric"]]
+        assert score[score["metric"]] == pytest.approx(score_then, rel=1e-4)
+        assert replicated_probes(rows) >= replicated_probes(read_table(earlier / "replication.tsv"))
+    elif release.planted[name]:
+        assert replicated_probes(rows) >= release.planted[name]
+        assert score[score["metric"]] > 0.7
+    else:
+        assert score is None
+    own_files = {f: data for f, data in contents(released).items() if f.parts[0] != "replications"}
+    assert own_files.items() <= contents(run).items()
+
+
+@each(lambda release: release.runs, quick=("plain", "adjusted", "partly_paired"))
+def test_a_run_is_repeated_in_its_directory_with_the_golden_results(release, stored, lab, name):
+    """One test for both, since the run is what takes the time."""
+    run_again(release, lab, name)
+    released, current = (top / "results" / name for top in (stored, lab))
+    # That release fitted a direction to the noise by chance. The other runs have these fields.
+    of_a_direction = ("samples.tsv: reduced_1", "summary.json.fit.beyond_mean[]")
+    by_chance = (release.version, name) == ("0.1.0", "noise")
+    assert_keeps_the_outputs_and_the_history(released, current, of_a_direction if by_chance else ())
+    for folder in released.glob("*/new"):
+        assert_keeps_the_outputs_and_the_history(folder, current / folder.relative_to(released))
+    assert {gene["probe"] for gene in read_table(current / "genes.tsv")} >= release.planted[name]
+    summary = read_json(current / "summary.json")
+    assert summary["verdict"] == read_json(released / "summary.json")["verdict"]
+    assert summary["changes"]["previous_run"] == read_json(released / "latest.json")["run"]
+    assert "inputs" not in summary["changes"]["changed"]
+
+    if release is GOLDEN:
+        moved = differences(name, released, current)
+        unexplained = [str(one) for one in moved if not is_explained(one, MOVES)]
+        assert not unexplained, "\n".join(["Mend these, or list them in moves.py:", *unexplained])
+        stale = [m for m in MOVES if name in m.designs and not any(map(m.covers, moved))]
+        assert not stale, "These entries of moves.py cover nothing in this design."
 
 
 @pytest.mark.slow
-def test_the_catalog_runs_again_into_the_same_directories(release, lab):
+@each_release
+def test_the_catalog_runs_from_the_command_line(release, stored, lab):
     catalog = lab / "data_catalog.yaml"  # with one setting changed, so that nothing is reused
     catalog.write_text(catalog.read_text().replace("resamples: 2", "resamples: 3"))
-    latest = lab / "results/classes/latest.json"  # with a gene to lose, and one to gain
-    latest.write_text(latest.read_text().replace('"p1": "GENE1"', '"p9": "GENE9"'))
-    slicewise(lab, "run-all")
-    for name in RUNS:
-        released, current = release / "results" / name, lab / "results" / name
-        # The release fitted a direction to the noise by chance. The other runs have these fields.
-        of_a_direction = ("samples.tsv: reduced_1", "summary.json.fit.beyond_mean[]")
-        missing = lost(SURFACE["outputs"][name], surface.outputs(current))
-        assert all(name == "noise" and field.startswith(of_a_direction) for field in missing)
-        assert {gene["probe"] for gene in read_table(current / "genes.tsv")} >= PLANTED[name]
-        summary = read_json(current / "summary.json")
-        assert summary["verdict"] == read_json(released / "summary.json")["verdict"]
-        assert summary["changes"]["previous_run"] == read_json(released / "latest.json")["run"]
-        assert "inputs" not in summary["changes"]["changed"]
-        for kept in ("history", "predictions"):
-            assert contents(released / kept).items() <= contents(current / kept).items()
-        assert_matches_its_manifest(current)
-    assert not lost(SURFACE["printed"], surface.printed_fields(lab))
+    slicewise(lab, "run-all", *release.runs[:2])
+    for name in release.runs[:2]:
+        assert read_json(lab / "results" / name / "summary.json")["settings"]["resamples"] == 3
+    assert not lost(release.surface["printed"], surface.printed_fields(lab))
 
 
 @pytest.mark.slow
-def test_a_study_runs_again_into_the_same_directory(release, lab):
+@each_release
+def test_a_study_runs_again_into_the_same_directory(release, stored, lab):
     slicewise(lab, "simulate", *SMALL_STUDY, "--workers", 1)
-    released, current = release / "results/studies", lab / "results/studies"
-    assert not lost(SURFACE["outputs"]["studies"], surface.outputs(current))
-    assert contents(released / "history").items() <= contents(current / "history").items()
-    assert_matches_its_manifest(current)
+    assert_keeps_the_outputs_and_the_history(stored / "results/studies", lab / "results/studies")
 
 
 def assert_same(value, released):
@@ -184,10 +236,11 @@ def assert_same(value, released):
         assert json.loads(json.dumps(value, default=lambda array: array.tolist())) == released
 
 
-@pytest.mark.parametrize("name", SURFACE["pickled"])
-def test_a_pickled_estimator_opens_whole_and_fits_again(release, name):
-    estimator = pickle.loads((release / "estimators" / f"{name}.pickle").read_bytes())
-    training, expected = np.load(release / "estimators" / "training.npz"), SURFACE["pickled"][name]
+@each(lambda release: release.surface["pickled"])
+def test_a_pickled_estimator_opens_whole_and_fits_again(release, stored, name):
+    estimator = pickle.loads((stored / "estimators" / f"{name}.pickle").read_bytes())
+    training = np.load(stored / "estimators" / "training.npz")
+    expected = release.surface["pickled"][name]
     assert type(estimator) is getattr(surface.sdr, name.split("-")[0])
     for parameter, value in expected["parameters"].items():
         assert_same(estimator.get_params()[parameter], value)
