@@ -9,7 +9,7 @@ ENVIRONMENTS ?= build
 CONSTRAINTS_lowest := grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/'
 CONSTRAINTS_newest := echo
 
-.PHONY: docs demo test test-slow test-lowest test-newest lint
+.PHONY: docs demo test test-slow test-lowest test-newest lint calibrate
 
 demo: .venv/installed
 	$(BIN)/slicewise run demo
@@ -19,6 +19,10 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(PYTEST) -m slow
+
+# The error rates, on the cohorts in ../shared. CLAIMS may name some, or be '*' for all.
+calibrate: .venv/installed-dev
+	$(BIN)/python -m benchmarks.calibrate $(foreach name,$(CLAIMS),'$(name)') --jobs -1
 
 # Each makes a new environment, since what pip chooses today is the question.
 test-lowest test-newest: test-%:

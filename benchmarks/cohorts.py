@@ -1,6 +1,7 @@
 """The data of the benchmarks: real cohorts from a folder, and a simulated one of any size."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,37 @@ def real_cohort(name: str, folder: Path, n_probes: int | None = None) -> Cohort:
     kept = np.sort(preprocessor.kept[order[:n_probes]])
     subset = as_cohort(cohort.series.expression[:, kept], cohort.response.values)
     return replace(cohort, series=subset.series)
+
+
+def log_values(cohort: Cohort) -> Array:
+    preprocessor = Preprocessor()
+    preprocessor.fit_transform(cohort.series.expression)
+    return preprocessor.covariate_adjusted
+
+
+@cache
+def largest_class(name: str, folder: Path) -> Array:
+    cohort = real_cohort(name, folder)
+    classes = cohort.response.values
+    X = log_values(cohort)[classes == np.bincount(classes).argmax()]
+    return X[:, np.isnan(X).mean(axis=0) < 0.5]
+
+
+def by_variance(X: Array) -> Array:
+    """The probes' numbers, the most variable first."""
+    return np.argsort(-np.nanvar(X, axis=0))
+
+
+def some_probes(
+    X: Array, count: int, rng: np.random.Generator, ranked: Array | None = None
+) -> Array:
+    """The most variable ones, which correlate most, or a random set; each half of the time.
+
+    ``ranked`` is `by_variance` of ``X``, for a caller that draws often.
+    """
+    if rng.random() >= 0.5:
+        return X[:, rng.permutation(X.shape[1])[:count]]
+    return X[:, (by_variance(X) if ranked is None else ranked)[:count]]
 
 
 def as_cohort(expression: Array, classes: Array) -> Cohort:

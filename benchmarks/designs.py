@@ -10,9 +10,11 @@ from io import StringIO
 
 import numpy as np
 
+from benchmarks.calibrate.draws import Draw
+from benchmarks.calibrate.nulls import before_a_nuisance
 from benchmarks.cohorts import as_cohort
-from benchmarks.differences import FDR, each_draw, largest_class, percent, run_part, some_probes
-from benchmarks.simulated.differences import random_classes, with_batch
+from benchmarks.differences import FDR, each_draw, percent, run_part
+from benchmarks.simulated.differences import with_age, with_batch
 from benchmarks.timing import header, row
 from pipeline.analysis.outcome import Outcome
 from pipeline.analysis.stages import analyse, cohort_differences, fit_log_values
@@ -26,7 +28,6 @@ from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array
 
-COHORTS = ("gordon", "chowdary", "singh")
 FINDINGS = ("Signature", "Level", "Spread", "Pairs", "Beyond the mean")
 N_PLANTED, PLANTED_SHIFT = 20, 2.0  # standard deviations
 VOOM = """m <- as.matrix(read.table(file("stdin"))); design <- cbind(1, m[2, ], m[1, ])
@@ -57,30 +58,16 @@ def with_fields(X: Array, y: Array, nuisance: Array) -> Series:
     return replace(as_cohort(X, y).series, fields=fields)
 
 
-def with_age(X: Array, y: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """An age that is 1.5 standard deviations higher in class 1, and a slope for each feature."""
-    age = 1.5 * y + rng.standard_normal(len(y))
-    slopes = 0.5 * rng.standard_normal(X.shape[1]) * X.std(axis=0)
-    return X + np.outer(age, slopes), np.round(50 + 10 * age, 1)
-
-
 def nuisance_draw(draw: int, options: argparse.Namespace) -> list[float]:
-    """The findings with the nuisance adjusted for; in every fifth draw, also without that, and
-    with genes planted beside it."""
-    rng = np.random.default_rng([options.seed, draw])
-    cohort = largest_class(COHORTS[draw % len(COHORTS)], options.cohorts)
-    X, y = random_classes(some_probes(cohort, options.probes, rng), min(len(cohort), 80), 0.5, rng)
-    shifts = PLANTED_SHIFT * X.std(axis=0) * (rng.permutation(X.shape[1]) < N_PLANTED)
-    X, nuisance = (with_batch if options.part == "batch" else with_age)(X, y, rng)
-    adjusted = findings(quick_analysis(with_fields(X, y, nuisance), draw, "nuisance"))
-    if draw % 5:
-        return adjusted + [np.nan] * (len(FINDINGS) + 4)
+    """The findings if the nuisance is ignored; then the power for genes planted beside it."""
+    study, ranks, rng = before_a_nuisance(Draw(draw, options.seed, options.probes, options.cohorts))
+    y, shifts = study.y, PLANTED_SHIFT * study.X.std(axis=0) * (ranks < N_PLANTED)
+    X, nuisance = (with_batch if options.part == "batch" else with_age)(study.X, y, rng)
     ignored = findings(quick_analysis(with_fields(X, y, nuisance), draw))
     planted = quick_analysis(with_fields(X + np.outer(y, shifts), y, nuisance), draw, "nuisance")
     true, level = shifts[planted.model.preprocessor.kept] > 0, planted.differences.in_level
     listed = planted.genes.listed
     return [
-        *adjusted,
         *ignored,
         level[true].mean(),
         level[~true].sum() / max(level.sum(), 1),
@@ -90,12 +77,10 @@ def nuisance_draw(draw: int, options: argparse.Namespace) -> list[float]:
 
 
 def nuisance(options: argparse.Namespace) -> None:
-    results = [x[~np.isnan(x)] for x in np.array(each_draw(nuisance_draw, options), dtype=float).T]
-    header("Draws with a finding", "Ignored", "With --adjust", "Share, % (standard error)")
-    for k, name in enumerate(FINDINGS):
-        adjusted, ignored = results[k], results[len(FINDINGS) + k]
-        counts = (f"{draws.sum():.0f} of {len(draws)}" for draws in (ignored, adjusted))
-        row(name, *counts, percent(adjusted))
+    draws = np.array(each_draw(nuisance_draw, options), dtype=float)
+    results = [x[~np.isnan(x)] for x in draws.T]
+    header("Without --adjust", *FINDINGS)
+    row("Draws with a finding", *(f"{x.sum():.0f} of {len(x)}" for x in results[: len(FINDINGS)]))
     header("Planted, found by level, %", "False, %", "Signature found, %", "Its genes planted, %")
     row(*map(percent, results[-4:]))
 
@@ -107,14 +92,6 @@ def level_p_values(cohort: Cohort) -> tuple[Array, Array]:
     levels = cohort_differences(cohort, preprocessor, analysis).levels
     assert levels is not None
     return preprocessor.kept, levels.result.p_value
-
-
-def thinned_draw(draw: int, options: argparse.Namespace, series: Series) -> list[float]:
-    rng = np.random.default_rng([options.seed, draw])
-    shallow = rng.permutation(len(series.samples)) % 2
-    counts = rng.binomial(series.expression.astype(int), np.where(shallow, 0.3, 1.0)[:, None])
-    thinned = replace(series, expression=counts * 1.0, fields={"class": tuple(map(str, shallow))})
-    return findings(quick_analysis(thinned, draw))
 
 
 def counts(options: argparse.Namespace) -> None:
@@ -136,11 +113,7 @@ def counts(options: argparse.Namespace) -> None:
     shared = np.intersect1d(theirs, np.argsort(p_values)[:100])
     print(f"Population: {len(shared)} of our leading 100 are among limma-voom's.")
 
-    found = np.sum(each_draw(thinned_draw, options, series), axis=0)
-    header("Half of the samples thinned to 30%", *FINDINGS)
-    row("Draws with a finding", *(f"{count} of {options.draws}" for count in found))
-
 
 if __name__ == "__main__":
-    parts = {"batch": (nuisance, 60), "age": (nuisance, 60), "counts": (counts, 5)}
+    parts = {"batch": (nuisance, 12), "age": (nuisance, 12), "counts": (counts, 1)}
     run_part(__doc__, parts, usual_probes=1000)

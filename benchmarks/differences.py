@@ -1,12 +1,11 @@
-"""The error rates and the power of the differences, on real matrices. Prints Markdown tables.
+"""The power of the differences, on real matrices. Prints Markdown tables.
 
-python -m benchmarks.differences {nulls,power,halves,limma} [--draws N] [--probes N] [--jobs N]
+python -m benchmarks.differences {power,halves,limma} [--draws N] [--probes N] [--jobs N]
 """
 
 import argparse
 import subprocess
 from collections.abc import Callable
-from functools import cache
 from io import StringIO
 from pathlib import Path
 
@@ -14,96 +13,29 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import stats
 
-from benchmarks.cohorts import BINARY, FOLDER, real_cohort
+from benchmarks.cohorts import FOLDER, log_values, real_cohort, some_probes
 from benchmarks.simulated.differences import (
     plant_differences,
     random_classes,
-    with_shifts,
-    with_spreads,
+    true_discoveries,
 )
 from benchmarks.timing import header, row
 from pipeline.config.design import Design
 from pipeline.config.source import Source
 from pipeline.design.choose import select_cohort
-from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
-from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import Differences
 from sdr.core.arrays import Array
 from sdr.core.blocks import serial_map
 from sdr.core.settings import DifferenceSettings
-from sdr.design.classes import Classes
 from sdr.design.response import Response, group_codes
 from sdr.differences.genes.level import compare_levels
 from sdr.differences.stages import find_differences
 
 FDR = 0.05
-NULL_DESIGNS = [(n, share) for n in (20, 40, 60, 100, 150) for share in (0.5, 0.2)]
 LIMMA = """m <- as.matrix(read.table(file("stdin"))); fit <- limma::lmFit(m[-1, ], cbind(1, m[1, ]))
 p <- sapply(c(TRUE, FALSE), function(trend) limma::eBayes(fit, trend = trend)$p.value[, 2])
 write.table(p, row.names = FALSE, col.names = FALSE)"""
-
-
-def log_values(cohort: Cohort) -> Array:
-    preprocessor = Preprocessor()
-    preprocessor.fit_transform(cohort.series.expression)
-    return preprocessor.covariate_adjusted
-
-
-@cache
-def largest_class(name: str, folder: Path) -> Array:
-    cohort = real_cohort(name, folder)
-    classes = cohort.response.values
-    X = log_values(cohort)[classes == np.bincount(classes).argmax()]
-    return X[:, np.isnan(X).mean(axis=0) < 0.5]
-
-
-def some_probes(X: Array, count: int, rng: np.random.Generator) -> Array:
-    """The most variable ones, which correlate most, or a random set; each half of the time."""
-    order = np.argsort(-np.nanvar(X, axis=0)) if rng.random() < 0.5 else rng.permutation(X.shape[1])
-    return X[:, order[:count]]
-
-
-def null_draw(draw: int, options: argparse.Namespace) -> list[float]:
-    """Whether each test finds anything where it should not; NaN where it is not run."""
-    rng = np.random.default_rng([options.seed, draw])
-    n_samples, share = NULL_DESIGNS[draw % len(NULL_DESIGNS)]
-    cohorts = [largest_class(name, options.cohorts) for name in (*BINARY, "lymphoma")]
-    large_enough = [X for X in cohorts if len(X) >= n_samples]
-    cohort = some_probes(large_enough[rng.integers(len(large_enough))], options.probes, rng)
-    X, y = random_classes(cohort, n_samples, share, rng)
-    means, ratios = np.nanmean(cohort, axis=0), np.exp(0.6 * rng.standard_normal(X.shape[1]))
-
-    def level(values: Array) -> float:
-        settings = DifferenceSettings(FDR, draw)
-        return (
-            compare_levels(values, Comparison.of(Classes(y)), settings, serial_map).fdr.min() <= FDR
-        )
-
-    def beyond(values: Array) -> list[float]:
-        found = Differences(FDR, random_state=draw).fit(values, y)
-        if found.n_pairs_ is None:
-            return [np.nan] * 3
-        return [found.variance_fdr_.min() <= FDR, found.n_pairs_ > 0, found.beyond_mean_p_ <= FDR]
-
-    widened = [with_spreads(X, y, means, ratio) for ratio in (2.0, 0.5, ratios)]
-    shifted = with_shifts(X, y, rng)
-    changed = beyond(with_shifts(widened[-1], y, rng))[1]
-    return [level(X), *map(level, widened), *beyond(X), *beyond(shifted), changed]
-
-
-def nulls(options: argparse.Namespace) -> None:
-    cases = [
-        f"Level | {case}" for case in ("nothing", "spreads x 2", "spreads x 0.5", "random spreads")
-    ]
-    for case in ("nothing", "shifts"):
-        cases += [f"{test} | {case}" for test in ("Spread", "Pairs", "Beyond the mean")]
-    cases.append("Pairs | shifts and random spreads")
-    found = np.array(each_draw(null_draw, options), dtype=float)
-    header("Test", "Planted in one class", "Draws with a discovery", "Share, % (standard error)")
-    for case, outcomes in zip(cases, found.T, strict=True):
-        outcomes = outcomes[~np.isnan(outcomes)]
-        row(case, f"{outcomes.sum():.0f} of {len(outcomes)}", percent(outcomes))
 
 
 def power_draw(
@@ -113,11 +45,8 @@ def power_draw(
     X, y = random_classes(some_probes(cohort, options.probes, rng), n_samples, 0.5, rng)
     planted = plant_differences(X, y, n_each=100, n_module=20, rng=rng)
     found = Differences(FDR, random_state=draw).fit(planted.X, y)
-    true = [
-        np.isin(np.flatnonzero(found.mean_fdr_ <= FDR), planted.shifted),
-        np.isin(np.flatnonzero(found.variance_fdr_ <= FDR), planted.widened),
-        np.isin(found.pairs_, planted.module).all(axis=1),
-    ]
+    level, spread = (np.flatnonzero(fdr <= FDR) for fdr in (found.mean_fdr_, found.variance_fdr_))
+    true = true_discoveries(planted, level, spread, found.pairs_)
     powers = [right.sum() / total for right, total in zip(true, (100, 100, 190), strict=True)]
     return powers + [np.sum(~right) / max(len(right), 1) for right in true]
 
@@ -239,6 +168,6 @@ def run_part(
 if __name__ == "__main__":
     run_part(
         __doc__,
-        {"nulls": (nulls, 300), "power": (power, 40), "halves": (halves, 5), "limma": (limma, 1)},
+        {"power": (power, 40), "halves": (halves, 5), "limma": (limma, 1)},
         usual_probes=2000,
     )

@@ -15,8 +15,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.cohorts import FOLDER
-from benchmarks.differences import largest_class
+from benchmarks.cohorts import FOLDER, largest_class
 from benchmarks.runs import environment_of
 from benchmarks.simulated.planting import plant
 from benchmarks.timing import header, row

@@ -1,10 +1,9 @@
 """Replication on real cohorts. Prints Markdown tables.
 
 studies  the same question in two laboratories, from the command line
-nulls    how often the overall tests reject when the second study's labels are shuffled
 halves   the expected counts against those seen in the rest of one cohort, and shared samples
 
-python -m benchmarks.replication {studies,nulls,halves} [--draws N] [--runs DIR]
+python -m benchmarks.replication {studies,halves} [--draws N] [--runs DIR]
 """
 
 import argparse
@@ -17,7 +16,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from benchmarks.cohorts import FOLDER, real_cohort
 from benchmarks.timing import header, row
@@ -103,34 +101,6 @@ def studies(options: argparse.Namespace) -> None:
             )
 
 
-def nulls(options: argparse.Namespace) -> None:
-    """A shuffle mixes the classes' real differences into every gene, and keeps all correlations."""
-    name, design, second, _ = STUDIES[0]
-    first = FirstStudy.at(str(first_run(name, design, options)))
-    cohort, rng = real_cohort(second, options.cohorts), np.random.default_rng(options.seed)
-    results = []
-    for draw in range(options.draws):
-        response = replace(cohort.response, values=rng.permutation(cohort.response.values))
-        shuffled, analysis = replace(cohort, response=response), Analysis(seed=draw)
-        results.append(compare_studies(first, shuffled, analysis, N_SHUFFLES).summary)
-
-    header("Test", "Draws", "p at most 0.05", "Any finding replicated", "A binomial test of signs")
-    for kind, label in KINDS.items():
-        counts = [found for result in results if (found := counts_of(result, kind))]
-        rejections = (
-            sum(one["p_value"] <= 0.05 for one in counts),
-            sum(one["replicated"] > 0 for one in counts),
-            sum(_binomial_p_value(one) <= 0.05 for one in counts),
-        )
-        row(label, len(counts), *rejections)
-    scored = [result["signature"]["p_value"] <= 0.05 for result in results]
-    row("Signature's score", len(scored), sum(scored), "", "")
-
-
-def _binomial_p_value(counts: dict[str, Any]) -> float:
-    return float(stats.binom.sf(counts["same_sign"] - 1, counts["tested"], 0.5))
-
-
 def halves(options: argparse.Namespace) -> None:
     """Within one cohort the true effects are the same, which is what the expectation assumes."""
     rng = np.random.default_rng(options.seed)
@@ -182,7 +152,7 @@ def _part(cohort: Cohort, rows: Array) -> Cohort:
 
 
 def main() -> None:
-    parts = {"studies": (studies, 1), "nulls": (nulls, 100), "halves": (halves, 3)}
+    parts = {"studies": (studies, 1), "halves": (halves, 3)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--draws", type=int)

@@ -1,13 +1,12 @@
-"""Censored times: prediction beside glmnet, error rates and power. Prints Markdown tables.
+"""Censored times: prediction beside glmnet, and power. Prints Markdown tables.
 
-python -m benchmarks.survival {cohorts,coxph,nulls,power} [--draws N] [--probes N]
+python -m benchmarks.survival {cohorts,coxph,power} [--draws N] [--probes N]
 
 `cohorts` and `coxph` need R with glmnet and survival.
 """
 
 import argparse
 import subprocess
-from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,43 +14,28 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy import stats
 
-from benchmarks.cohorts import FOLDER
-from benchmarks.differences import (
-    FDR,
-    each_draw,
-    largest_class,
-    log_values,
-    percent,
-    some_probes,
-)
-from benchmarks.simulated.differences import (
-    plant_differences,
-    random_classes,
-    with_shifts,
-    with_spreads,
-)
+from benchmarks.calibrate.draws import Study
+from benchmarks.calibrate.product import differences
+from benchmarks.cohorts import FOLDER, log_values, some_probes
+from benchmarks.differences import each_draw, percent
+from benchmarks.simulated.differences import plant_differences, random_classes, true_discoveries
 from benchmarks.simulated.survival import simulate_follow_up
 from benchmarks.timing import header, row
 from pipeline.analysis.signature.evaluation import evaluate
 from pipeline.analysis.signature.folds import plan_folds
-from pipeline.analysis.stages import cohort_differences, fit_log_values
 from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
 from pipeline.config.source import Source
-from pipeline.data.series import Series
 from pipeline.design.choose import select_cohort
 from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array
 from sdr.core.blocks import serial_map
-from sdr.differences.stages import AllDifferences
 from sdr.evidence.metrics import survival_metrics
 from sdr.survival.follow_up import FollowUp
 from sdr.survival.score_tests import fit_features
 
 COHORTS = ("dlbcl_chop", "dlbcl_rchop", "breast_scanb")
-NULLS = ("nothing", "batch", "covariate", "replicates", "follow-up", "shifts")
-SIZES = [(n, event_share) for n in (60, 100, 150) for event_share in (0.25, 0.5, 0.75)]
 
 # Each script gets X, y (a Surv) and `extra`, one more number for each sample, and sets `result`.
 READ = """arguments <- commandArgs(TRUE); suppressMessages({library(survival); library(glmnet)})
@@ -127,91 +111,6 @@ def coxph(options: argparse.Namespace) -> None:
         row(name, X.shape[1], *np.abs(np.abs(ours) - theirs).max(axis=1))
 
 
-@dataclass(frozen=True)
-class Study:
-    """Log values with a made-up follow-up, and the sample field that the design names, if any."""
-
-    X: Array
-    follow_up: FollowUp
-    field: Array | None = None
-    design: Design | None = None
-
-    def cohort(self) -> Cohort:
-        columns = {"time": self.follow_up.time, "event": self.follow_up.event * 1}
-        columns |= {} if self.field is None else {"field": self.field}
-        fields = {name: tuple(map(str, values)) for name, values in columns.items()}
-        samples, probes = (tuple(map(str, range(size))) for size in self.X.shape)
-        series = Series(self.X, samples, probes, ("",) * len(probes), fields)
-        design = (self.design or Design()).model_copy(update={"response": "time", "event": "event"})
-        return select_cohort(series, design)
-
-    def differences(self, seed: int) -> AllDifferences:
-        cohort, analysis = self.cohort(), Analysis(log="never", fdr=FDR, seed=seed)
-        return cohort_differences(cohort, fit_log_values(cohort, analysis), analysis)
-
-
-def null_study(
-    case: str, probes: Array, n_samples: int, event_share: float, rng: np.random.Generator
-) -> Study:
-    """Given the design, no probe goes with the hazard. Only `shifts` has differences in level."""
-    X, halves = random_classes(probes, n_samples, 0.5, rng)
-    means, adjusted = probes.mean(axis=0), Design(adjust=("field",))
-    follow_up = simulate_follow_up(np.zeros(n_samples), event_share, rng)
-    if case == "batch":
-        X = with_shifts(with_spreads(X, halves, means, 1.5), halves, rng)
-        follow_up = simulate_follow_up(np.log(3) * halves, event_share, rng)
-        return Study(X, follow_up, np.array(["a", "b"])[halves], adjusted)
-    if case == "covariate":
-        age = rng.standard_normal(n_samples)
-        follow_up = simulate_follow_up(np.log(2) * age, event_share, rng)
-        return Study(with_shifts(X, age / 2, rng), follow_up, age, adjusted)
-    if case == "replicates":
-        patients = np.arange(n_samples) // 2
-        X = X[patients] + 0.4 * (rng.permutation(X) - means)
-        follow_up = simulate_follow_up(np.zeros(n_samples // 2), event_share, rng)
-        return Study(X, follow_up.take(patients), patients, Design(group="field"))
-    if case == "follow-up":  # an unrecorded batch is followed for less long, at the same hazard
-        end = np.where(halves, np.quantile(follow_up.time, 0.4), np.inf)
-        shorter = FollowUp(
-            np.minimum(follow_up.time, end), follow_up.event & (follow_up.time <= end)
-        )
-        return Study(with_shifts(X, halves, rng), shorter)
-    if case == "shifts":
-        return Study(with_shifts(X, stats.zscore(follow_up.residuals()) / 2, rng), follow_up)
-    return Study(X, follow_up)
-
-
-def discoveries(found: AllDifferences) -> list[float]:
-    """Whether level, spread, pairs and "beyond the mean" find anything; NaN if not tested."""
-    beyond = found.beyond_mean_p_value
-    return [
-        found.levels.result.fdr.min() <= FDR if found.levels else np.nan,
-        found.spreads.result.fdr.min() <= FDR if found.spreads else np.nan,
-        found.pairs.result.n_changed > 0 if found.pairs else np.nan,
-        np.nan if beyond is None else beyond <= FDR,
-    ]
-
-
-def drawn_null(draw: int, options: argparse.Namespace, case: str) -> Study:
-    rng = np.random.default_rng([options.seed, NULLS.index(case), draw])
-    probes = some_probes(largest_class("gordon", options.cohorts), options.probes, rng)
-    return null_study(case, probes, *SIZES[draw % len(SIZES)], rng)
-
-
-def null_draw(draw: int, options: argparse.Namespace, case: str) -> list[float]:
-    found = drawn_null(draw, options, case).differences(draw)
-    assert found.levels is not None
-    plain = stats.false_discovery_control(found.levels.result.p_value).min() <= FDR
-    return [*discoveries(found), plain]
-
-
-def nulls(options: argparse.Namespace) -> None:
-    header("Null", "Level", "Spread", "Pairs", "Beyond the mean", "Plain score test")
-    for case in options.only or NULLS:
-        found = np.array(each_draw(null_draw, options, case), dtype=float)
-        row(case, *(f"{np.nansum(one):.0f} of {np.isfinite(one).sum()}" for one in found.T))
-
-
 def planted_shares(
     probes: Array, n_samples: int, n_each: int, rng: np.random.Generator
 ) -> list[float]:
@@ -222,13 +121,8 @@ def planted_shares(
     X, high_risk = random_classes(probes, n_samples, 0.5, rng)
     planted = plant_differences(X, high_risk, n_each, n_module=20, rng=rng)
     follow_up = simulate_follow_up(np.log(10) * high_risk, 0.5, rng)
-    found = Study(planted.X, follow_up).differences(0)
-    assert found.levels and found.spreads and found.pairs
-    true = [
-        np.isin(np.flatnonzero(found.levels.result.fdr <= FDR), planted.shifted),
-        np.isin(np.flatnonzero(found.spreads.result.fdr <= FDR), planted.widened),
-        np.isin(found.pairs.result.listed, planted.module).all(axis=1),
-    ]
+    found = differences(Study(planted.X, follow_up.time, event=follow_up.event), seed=0)
+    true = true_discoveries(planted, found.level, found.spread, found.pairs)
     powers = [one.sum() / total for one, total in zip(true, (n_each, n_each, 190), strict=True)]
     return powers + [np.sum(~one) / max(len(one), 1) for one in true]
 
@@ -250,14 +144,13 @@ def main() -> None:
     parts = {  # with the usual draws and probes
         "cohorts": (cohorts, 2, 0),
         "coxph": (coxph, 1, 200),
-        "nulls": (nulls, 63, 300),
         "power": (power, 6, 500),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--draws", type=int)
     parser.add_argument("--probes", type=int)
-    parser.add_argument("--only", nargs="+", help="cohorts, or nulls")
+    parser.add_argument("--only", nargs="+", help="cohorts")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--cohorts", type=Path, default=FOLDER)

@@ -1,4 +1,4 @@
-"""The level and the power of the signature's verdict, on real arrays. Prints a Markdown table.
+"""The power of the signature's verdict, on real arrays. Prints a Markdown table.
 
 python -m benchmarks.verdict {all,plain,grouped,continuous,gaps} [--draws N] [--probes N] [--jobs N]
 """
@@ -7,10 +7,9 @@ import argparse
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
-from benchmarks.cohorts import as_cohort
-from benchmarks.differences import each_draw, largest_class, percent, run_part, some_probes
+from benchmarks.cohorts import as_cohort, largest_class, some_probes
+from benchmarks.differences import each_draw, percent, run_part
 from benchmarks.timing import header, row
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.signature.verdict import Verdict, decide
@@ -69,26 +68,21 @@ def fit_and_verdict(cohort: Cohort, seed: int) -> tuple[Fit, Verdict]:
     X = preprocessor.fit_transform(cohort.series.expression)
     X = find_gaps(preprocessor.covariate_adjusted, response, analysis.max_missing).usable(X)
     fit = recipe.fit(X, response, settings)
-    tests = permutation_tests(X, response, settings, fit, analysis.n_permutations, serial_map)
+    tests = permutation_tests(X, cohort.design, settings, fit, analysis.n_permutations, serial_map)
     return fit, decide(cohort, analysis, fit, tests)
 
 
-def _draw(
-    draw: int, options: argparse.Namespace, tumours: Array, design: str, shift: float
-) -> list[float]:
+def _draw(draw: int, options: argparse.Namespace, tumours: Array, design: str) -> list[float]:
     seed = options.seed + draw
-    fit, verdict = fit_and_verdict(drawn(tumours, options.probes, design, shift, seed), seed)
-    return [verdict.word == "signal", fit.support.sum()]
+    _, verdict = fit_and_verdict(drawn(tumours, options.probes, design, SHIFT, seed), seed)
+    return [verdict.word == "signal"]
 
 
 def table(options: argparse.Namespace) -> None:
     tumours = largest_class("gordon", options.cohorts)
-    header("Design", "Noise: `signal`, %", "Noise: genes before the test", "Planted: `signal`, %")
+    header("Design", "Planted: `signal`, %")
     for design in DESIGNS if options.part == "all" else [options.part]:
-        alarms, sizes = np.transpose(each_draw(_draw, options, tumours, design, 0.0))
-        found, _ = np.transpose(each_draw(_draw, options, tumours, design, SHIFT))
-        genes = f"{sizes.mean():.1f} ({stats.sem(sizes):.1f})"
-        row(design, percent(alarms), genes, percent(found))
+        row(design, percent(np.ravel(each_draw(_draw, options, tumours, design))))
 
 
 if __name__ == "__main__":

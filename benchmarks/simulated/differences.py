@@ -62,6 +62,14 @@ def plant_differences(
     return PlantedDifferences(X, shifted, widened, module)
 
 
+def true_discoveries(
+    planted: PlantedDifferences, level: Array, spread: Array, pairs: Array
+) -> list[Array]:
+    """For each of the three lists of features, which of its entries were planted."""
+    in_module = np.isin(pairs, planted.module).all(axis=1)
+    return [np.isin(level, planted.shifted), np.isin(spread, planted.widened), in_module]
+
+
 def with_batch(X: Array, y: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """``X`` with a batch that holds 80% of class 1 and 20% of class 0, and each sample's batch.
 
@@ -75,3 +83,10 @@ def with_batch(X: Array, y: Array, rng: np.random.Generator) -> tuple[Array, Arr
     shifts = rng.standard_normal(X.shape[1]) * np.nanstd(X, axis=0)
     widened = with_spreads(X, batches, np.nanmean(X, axis=0), 1.5)
     return widened + np.outer(batches, shifts), batches
+
+
+def with_age(X: Array, y: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """An age that is 1.5 standard deviations higher in class 1, and a slope for each feature."""
+    age = 1.5 * y + rng.standard_normal(len(y))
+    slopes = 0.5 * rng.standard_normal(X.shape[1]) * X.std(axis=0)
+    return X + np.outer(age, slopes), np.round(50 + 10 * age, 1)

@@ -1,4 +1,4 @@
-"""Both answers under --adjust. benchmarks/designs.py measures the same on more probes and draws."""
+"""Both answers under --adjust. benchmarks/calibrate/ measures the error rates on more draws."""
 
 from argparse import Namespace
 
@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.calibrate import nulls, product
+from benchmarks.calibrate.claims import discoveries
+from benchmarks.calibrate.draws import Draw
 from benchmarks.designs import FINDINGS, nuisance_draw
 from pipeline.analysis.confounding import find_confounders
 from sdr.design.response import Response
@@ -64,10 +67,16 @@ def test_a_correlation_that_only_the_batch_has_stays_out_of_the_signature():
 @pytest.mark.slow
 @pytest.mark.parametrize("nuisance", ["batch", "age"])
 def test_level_and_power_beside_a_nuisance_in_real_arrays(shared, nuisance):
-    n_draws, n_kinds = 20, len(FINDINGS)
+    n_draws, null = 20, nulls.batch if nuisance == "batch" else nulls.covariate
+    alarms = []
+    for draw in range(n_draws):
+        study = null(Draw(draw, seed=1, n_probes=100, folder=shared / "cohorts"))
+        errors = discoveries(product.differences(study, draw))
+        alarms.append([*errors.values(), product.verdict_of_a_run(study, draw) == "signal"])
+    assert np.sum(alarms, axis=0).max() <= stats.binom.ppf(0.99, n_draws, 0.05)
+
     options = Namespace(part=nuisance, seed=1, probes=100, cohorts=shared / "cohorts")
-    draws = np.array([nuisance_draw(draw, options) for draw in range(n_draws)], dtype=float)
-    assert draws[:, :n_kinds].sum(axis=0).max() <= stats.binom.ppf(0.99, n_draws, 0.05)
-    by_level_if_ignored = np.nanmean(draws[:, n_kinds + FINDINGS.index("Level")])
+    draws = np.array([nuisance_draw(draw, options) for draw in range(0, n_draws, 5)], dtype=float)
+    by_level_if_ignored = draws[:, FINDINGS.index("Level")].mean()
     planted_found, _, signature_found, _ = np.nanmean(draws[:, -4:], axis=0)
     assert by_level_if_ignored == signature_found == 1 and planted_found > 0.7

@@ -1,10 +1,10 @@
-"""The verdict's level and power on whole fits. benchmarks/verdict.py has more probes and draws."""
+"""The verdict's level and power on whole fits. benchmarks/calibrate/ has more draws."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.differences import largest_class
+from benchmarks.cohorts import largest_class
 from benchmarks.verdict import DESIGNS, N_PLANTED, SHIFT, drawn, fit_and_verdict
 from pipeline.analysis.stages import analyse
 from pipeline.config.analysis import Analysis

@@ -1,13 +1,13 @@
 """The level and the power of the three tests, on real arrays with classes drawn at random.
 
-benchmarks/differences.py measures the same on more probes, designs and draws.
+benchmarks/calibrate/ measures the error rates on more designs and draws.
 """
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.differences import largest_class, some_probes
+from benchmarks.cohorts import largest_class, some_probes
 from benchmarks.simulated.differences import (
     plant_differences,
     random_classes,

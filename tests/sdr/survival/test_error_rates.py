@@ -1,15 +1,18 @@
 """The level and the power of the tests of a censored time, on real arrays with made-up times.
 
-benchmarks/survival.py measures the same on more probes and designs.
+benchmarks/calibrate/ measures the error rates on more draws and designs.
 """
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.differences import largest_class, some_probes
+from benchmarks.calibrate.claims import discoveries
+from benchmarks.calibrate.nulls import with_follow_up
+from benchmarks.calibrate.product import cohort_of, differences
+from benchmarks.cohorts import largest_class, some_probes
 from benchmarks.simulated.survival import simulate_follow_up
-from benchmarks.survival import discoveries, null_study, planted_shares
+from benchmarks.survival import planted_shares
 from sdr import recipe
 from sdr.core.blocks import serial_map
 from sdr.core.settings import DifferenceSettings, Settings
@@ -34,14 +37,14 @@ def tumours(shared):
 def studies(case, cohort, n_probes=100, n_draws=N_DRAWS):
     for seed in range(n_draws):
         rng = np.random.default_rng(seed)
-        yield null_study(case, some_probes(cohort, n_probes, rng), 80, 0.4, rng)
+        yield with_follow_up(case, some_probes(cohort, n_probes, rng), 80, 0.4, rng)
 
 
 def test_a_shorter_follow_up_is_no_higher_hazard(tumours):
     ours = as_exact = 0
     for study in studies("follow-up", tumours):
-        times = Number(study.follow_up.time)
-        censored, settings = times.censored(study.follow_up), DifferenceSettings()
+        times = Number(study.y)
+        censored, settings = cohort_of(study).response, DifferenceSettings()
         hazards = compare_hazards(study.X, Comparison.of(censored), settings, serial_map)
         ours += hazards.fdr.min() <= 0.05
         if as_exact <= MOST_FALSE_ALARMS:
@@ -53,7 +56,8 @@ def test_a_shorter_follow_up_is_no_higher_hazard(tumours):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", ["batch", "follow-up"])
 def test_a_batch_passes_for_no_kind_of_difference(tumours, case):
-    alarms = np.sum([discoveries(study.differences(0)) for study in studies(case, tumours)], axis=0)
+    errors = [discoveries(differences(study, 0)) for study in studies(case, tumours)]
+    alarms = np.sum([list(one.values()) for one in errors], axis=0)
     assert alarms.max() <= MOST_FALSE_ALARMS
 
 
@@ -74,7 +78,7 @@ def test_planted_differences_are_found_with_few_false_ones(tumours):
 def test_the_signature_is_not_misled_by_the_length_of_follow_up(tumours):
     alarms, settings = 0, Settings(pool=("sir",))
     for study in studies("follow-up", tumours, n_probes=20, n_draws=15):
-        X, response = stats.zscore(study.X), study.cohort().response
+        X, response = stats.zscore(study.X), cohort_of(study).response
         fit = recipe.fit(X, response, settings)
         alarms += permutation_tests(X, response, settings, fit, 19, serial_map)[0].significant
     assert alarms <= stats.binom.ppf(0.99, 15, 0.05)

@@ -1,0 +1,133 @@
+"""How the claims reach slicewise. No other module of this package calls it."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.calibrate.draws import Draw, Study
+from benchmarks.calibrate.rates import ALPHA
+from benchmarks.cohorts import largest_class, real_cohort
+from benchmarks.verdict import drawn, fit_and_verdict
+from pipeline.analysis.stages import analyse, cohort_differences, fit_log_values
+from pipeline.config.analysis import Analysis
+from pipeline.config.design import Design
+from pipeline.data.series import Series
+from pipeline.design.choose import select_cohort
+from pipeline.design.cohort import Cohort
+from pipeline.design.filters import take
+from pipeline.replication.comparison import compare_studies
+from pipeline.replication.first_study import FirstStudy
+from pipeline.results.replications import KINDS, counts_of
+from pipeline.runs.outputs import write_findings
+from sdr import Differences
+from sdr.core.arrays import Array
+
+_WITHOUT_EVIDENCE = Analysis(permutations=0, resamples=0, evaluate="none")
+
+
+@dataclass(frozen=True)
+class Found:
+    """What differs at a rate of 5%. A test that was not made has None."""
+
+    level: Array | None  # the probes' numbers
+    spread: Array | None
+    pairs: Array | None  # (n_pairs, 2)
+    beyond_mean_p: float | None
+
+
+def differences(study: Study, seed: int) -> Found:
+    """Use the public estimator, unless the study has what only a run can take."""
+    if study.event is not None or study.are_counts:
+        return _differences_of_a_run(study, seed)
+    fit = Differences(ALPHA, random_state=seed).fit(study.X, study.y, study.groups, study.covariate)
+    return Found(
+        _passing(fit.mean_fdr_),
+        _passing(fit.variance_fdr_),
+        None if fit.n_pairs_ is None else fit.pairs_,
+        None if np.isnan(fit.beyond_mean_p_) else fit.beyond_mean_p_,
+    )
+
+
+def _differences_of_a_run(study: Study, seed: int) -> Found:
+    cohort, analysis = cohort_of(study), _analysis(study, seed)
+    found = cohort_differences(cohort, fit_log_values(cohort, analysis), analysis)
+    level, spread = (
+        test.discoveries(ALPHA) if test.was_made else None
+        for test in (found.levels.genes, found.spreads.genes)
+    )
+    pairs = found.pairs.listed if found.pairs.genes.was_made else None
+    return Found(level, spread, pairs, found.beyond_mean_p_value)
+
+
+def _passing(rates: Array) -> Array | None:
+    return None if np.isnan(rates).all() else np.flatnonzero(rates <= ALPHA)
+
+
+def cohort_of(study: Study) -> Cohort:
+    """Return the study as a run would read it from sample fields."""
+    columns = {"response": study.y, "group": study.groups, "adjust": study.covariate}
+    columns["event"] = None if study.event is None else study.event * 1
+    fields = {name: tuple(map(str, x)) for name, x in columns.items() if x is not None}
+    samples, probes = (tuple(map(str, range(size))) for size in study.X.shape)
+    series = Series(study.X, samples, probes, ("",) * len(probes), fields)
+    return select_cohort(series, Design(**{name: name for name in fields}))
+
+
+def _analysis(study: Study, seed: int) -> Analysis:
+    scale = {"normalise": "counts"} if study.are_counts else {"log": "never"}
+    return _WITHOUT_EVIDENCE.model_copy(update={"fdr": ALPHA, "seed": seed, **scale})
+
+
+def verdict_on_noise(draw: Draw, design: str) -> str:
+    """Return the verdict, after 19 permutations, on one of the designs of benchmarks.verdict."""
+    seed = int(draw.rng().integers(2**31))
+    cohort = drawn(largest_class("gordon", draw.folder), draw.n_probes, design, 0.0, seed)
+    return fit_and_verdict(cohort, seed)[1].word
+
+
+def verdict_of_a_run(study: Study, seed: int) -> str:
+    """Return the same from a whole analysis, which alone allows for covariates."""
+    analysis = _analysis(study, seed).model_copy(update={"permutations": 19, "pairs": False})
+    return analyse(cohort_of(study), analysis).verdict.word
+
+
+def replication_in_noise(draw: Draw) -> dict[str, bool]:
+    """Return whether each test of `replicate` rejects, when the second study's labels are random.
+
+    The run is of 300 samples of breast_scanb, and the second study has 60 of the other 100. Random
+    labels mix the classes' real differences into every gene, and keep all correlations.
+    """
+    first, cohort, others, _ = _first_study(draw.folder, draw.n_probes)
+    rng = draw.rng()
+    second = _part(cohort, rng.choice(others, 60, replace=False))
+    labels = replace(second.response, values=rng.permutation(60) % 2)
+    analysis = Analysis(fdr=ALPHA, seed=draw.number)
+    summary = compare_studies(first, replace(second, response=labels), analysis, 99).summary
+    rejections = {"signature's score": summary["signature"]["p_value"] <= ALPHA}
+    for kind, label in KINDS.items():
+        counts = counts_of(summary, kind)
+        rejections[f"{label.lower()}: p-value"] = counts["p_value"] <= ALPHA
+        rejections[f"{label.lower()}: any replicated"] = counts["replicated"] > 0
+    return rejections
+
+
+@cache
+def _first_study(
+    folder: Path, n_probes: int
+) -> tuple[FirstStudy, Cohort, Array, TemporaryDirectory]:
+    """Return the run, the cohort, the rows left over, and the folder, which must outlive them."""
+    cohort = real_cohort("breast_scanb", folder, n_probes)
+    rows, run = np.arange(len(cohort.response)), TemporaryDirectory()
+    outcome = analyse(_part(cohort, rows[rows % 4 > 0]), _WITHOUT_EVIDENCE)
+    write_findings(outcome, Path(run.name), {})
+    return FirstStudy.at(run.name), cohort, rows[::4], run
+
+
+def _part(cohort: Cohort, rows: Array) -> Cohort:
+    rows = np.sort(rows)
+    return replace(
+        cohort, series=take(cohort.series, rows, ()), response=cohort.response.take(rows)
+    )
