@@ -62,8 +62,8 @@ def planted_signal(X: Array, signal: str, mixture: str, analysis: Analysis) -> F
     # X is preprocessed already.
     changes = {"log": "never", "arctangent": "none", "permutations": 0, "pairs": False}
     outcome = analyse(cohort, analysis.model_copy(update=changes))
-    assert outcome.evaluation is not None
-    listed = np.flatnonzero(outcome.model.fit.support)
+    assert outcome.signature is not None and outcome.evaluation is not None
+    listed = np.flatnonzero(outcome.signature.model.fit.support)
     named = np.concatenate([listed, *stand_ins(planted.X, listed).values()])
     return errors(cohort, outcome.evaluation) | {
         "Both of the pair found, %": 100 * np.isin(planted.pair, named).all()
@@ -73,7 +73,7 @@ def planted_signal(X: Array, signal: str, mixture: str, analysis: Analysis) -> F
         if planted.shifted.size
         else np.nan,
         "Other genes": len(np.setdiff1d(listed, [*planted.pair, *planted.shifted])),
-        "Beyond the mean, %": 100 * outcome.model.fit.beyond_mean.any(),
+        "Beyond the mean, %": 100 * outcome.signature.model.fit.beyond_mean.any(),
     }
 
 

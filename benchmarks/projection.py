@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.cohorts import as_cohort, factor_model
 from benchmarks.replay import Blocks, Replay, Thread
 from benchmarks.timing import header, row, timed
-from pipeline.analysis import stages
+from pipeline.analysis import schedule, stages
 from pipeline.analysis.signature import folds
 from pipeline.base.folders import Folder
 from pipeline.base.progress import duration
@@ -132,7 +132,7 @@ def record(cohort: Cohort, probes: int, cores: int) -> Thread:
             patch.multiple(refits, LARGE_FIT=0, ThreadPoolExecutor=lambda _: recorder),
             patch.object(refits, "in_background", recorder.in_background),
             patch.object(folds, "in_background", recorder.in_background),
-            patch.object(stages, "in_background", recorder.in_background),
+            patch.object(schedule, "in_background", recorder.in_background),
         ):
             stages.analyse(cohort, Analysis(), recorder.map_blocks, cores=cores, overlap=True)
         return recorder.add()

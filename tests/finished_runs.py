@@ -26,6 +26,7 @@ UNTESTED = {"permutations": 0, "resamples": 0}
 ANALYSES = {
     "two": {},
     "noise": {},
+    "unsigned": {"signature": False},
     "three": UNTESTED | {"dimension": 3},
     "continuous": UNTESTED,
     "bare": UNTESTED | {"evaluate": "none", "recipe": "paper", "pool": "sir"},

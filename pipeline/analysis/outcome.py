@@ -6,50 +6,62 @@ from functools import cached_property
 from pipeline.analysis.confounding import Confounder
 from pipeline.analysis.differences import ProbeDifferences
 from pipeline.analysis.quality import Quality
-from pipeline.analysis.signature.evaluation import Evaluation, HeldOut
+from pipeline.analysis.signature.evaluation import Evaluation
 from pipeline.analysis.signature.gaps import Gaps
-from pipeline.analysis.signature.genes import Genes
-from pipeline.analysis.signature.model import Model
-from pipeline.analysis.signature.verdict import Verdict
+from pipeline.analysis.signature.genes import NO_GENES, Genes
+from pipeline.analysis.signature.stages import Signature
+from pipeline.analysis.signature.verdict import Verdict, without_signature
 from pipeline.checks.distributions import Distributions
 from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
+from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr.core.arrays import Array
 from sdr.differences.gene_test import GeneTest
-from sdr.results import Fit
 
 
 @dataclass(frozen=True)
 class Outcome:
     cohort: Cohort
     analysis: Analysis
+    preprocessor: Preprocessor  # fitted on all samples
     differences: ProbeDifferences
     shown_values: Array  # (samples, kept probes) log values less the covariates' part; not tested
-    signature_input: Array  # (samples, kept probes) standardised; zero where `gaps` leaves one out
     gaps: Gaps
-    model: Model  # as fitted on all samples, whatever the verdict
-    sparse_sir: Fit  # on the same input
-    verdict: Verdict
-    genes: Genes
     confounders: tuple[Confounder, ...]
-    evaluation: Evaluation | None
-    authors_protocol: HeldOut | None
     quality: Quality
     distributions: Distributions
+    signature: Signature | None  # None if it was switched off, or the design cannot support one
 
     @cached_property
     def probes(self) -> list[str]:
         """The name of each analysed probe."""
-        return [self.cohort.series.probes[j] for j in self.model.preprocessor.kept]
+        return [self.cohort.series.probes[j] for j in self.preprocessor.kept]
 
     @cached_property
     def symbols(self) -> list[str]:
-        return [self.cohort.series.symbols[j] for j in self.model.preprocessor.kept]
+        return [self.cohort.series.symbols[j] for j in self.preprocessor.kept]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """On the signature. Where there is none, it is `untested` and says why."""
+        if self.signature:
+            return self.signature.verdict
+        return without_signature(self.cohort, self.analysis)
+
+    @property
+    def genes(self) -> Genes:
+        return self.signature.genes if self.signature else NO_GENES
+
+    @property
+    def evaluation(self) -> Evaluation | None:
+        return self.signature.evaluation if self.signature else None
 
     @property
     def dimension(self) -> int:
         """Of the listed genes, so 0 with no signal."""
-        return self.model.fit.dimension if len(self.genes.listed) else 0
+        if self.signature is None or not len(self.genes.listed):
+            return 0
+        return self.signature.model.fit.dimension
 
     def slice_names(self, test: GeneTest) -> list[str]:
         """The classes or ranges that ``test`` compared, in the order of its fitted values."""
@@ -65,8 +77,8 @@ class Outcome:
     @property
     def beyond_mean_improves_prediction(self) -> bool | None:
         """Whether the signature uses more than means, and held-out samples gain by that."""
-        if self.evaluation is None or self.verdict.word == "untested":
+        if self.signature is None or self.evaluation is None or self.verdict.word == "untested":
             return None
-        uses_more = self.verdict.word == "signal" and self.model.fit.beyond_mean.any()
+        uses_more = self.verdict.word == "signal" and self.signature.model.fit.beyond_mean.any()
         response, seed = self.cohort.response, self.analysis.seed
         return bool(uses_more) and self.evaluation.beats_means_only(response, seed)

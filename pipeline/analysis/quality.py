@@ -1,10 +1,14 @@
-"""What the samples look like before any label is used: gaps, outliers and principal components."""
+"""What the samples look like: their gaps, outliers, principal components and distributions."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, stats
 
+from pipeline.analysis.schedule import StageRunner
+from pipeline.checks.distributions import Distributions, check_distributions
+from pipeline.design.cohort import Cohort
+from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr.core.arrays import Array, by_features
 
 # An outlier is this many robust standard deviations, and this many times, beyond the median.
@@ -54,6 +58,21 @@ class Quality:
     @property
     def outliers(self) -> Array:
         return self.distances > self.outlier_distance
+
+
+def check_samples(
+    cohort: Cohort, preprocessor: Preprocessor, standardised: Array, run_stage: StageRunner
+) -> tuple[Quality, Distributions]:
+    """Return the samples' quality, and what their distributions say against the analysis."""
+    quality = assess(preprocessor.covariate_adjusted, standardised)
+    are_counts = preprocessor.scale.depths is not None
+    distributions = run_stage(
+        "check distributions",
+        lambda: check_distributions(
+            cohort, preprocessor.log_values, are_counts, quality.components, quality.explained
+        ),
+    )
+    return quality, distributions
 
 
 def assess(log_values: Array, X: Array) -> Quality:

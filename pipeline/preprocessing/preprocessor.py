@@ -96,13 +96,19 @@ class Preprocessor:
         self.adjustment = Adjustment.fit(self.log_values, covariates) if covariates else None
         self.covariate_adjusted = self.adjusted(self.log_values, covariates)
 
-    def fit_standardisation(self, covariates: Sequence[Covariate]) -> Array:
-        """The last step: imputation and the arctangent. It returns the training samples."""
+    def fit_standardisation(self, covariates: Sequence[Covariate], imputes: bool = True) -> Array:
+        """The last step: imputation and the arctangent. It returns the training samples.
+
+        Unless it ``imputes``, a gap gets its probe's mean, which suffices for a picture.
+        """
         thinned = self.scale.depths is not None
         values = (
             self.adjusted(self.depth_thinned, covariates) if thinned else self.covariate_adjusted
         )
-        values = self._impute(values)
+        if imputes:
+            values = self._impute(values)
+        else:
+            values = np.where(np.isnan(values), np.nanmean(values, axis=0), values)
 
         self.location, self.spread = np.zeros(len(self.kept)), np.ones(len(self.kept))
         if self.options.arctangent == "centred":

@@ -60,12 +60,14 @@ def _missing(findings: Findings) -> Picture:
         f"{done[f'n_{kind}']:,} {kind}" for kind in ("empty", "constant") if done[f"n_{kind}"]
     ]
     dropped = f"Probes dropped: {' and '.join(counts)}." if counts else ""
-    if not done["n_imputed"]:
+    n_missing = done.get("n_missing", done["n_imputed"])
+    if not n_missing:
         return Picture("missing", "Missing values", f"No analysed value is missing. {dropped}")
     axes = canvas.strips("Share of a sample's values that is missing", shares, findings.groups)
     axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+    fate = "were imputed for the signature" if done["n_imputed"] else "are missing"
     caption = (
-        f"{done['n_imputed']:,} values ({shares.mean():.2%}) were imputed for the signature. The "
+        f"{n_missing:,} values ({shares.mean():.2%}) {fate}. The "
         f"worst sample is {findings.samples['sample'][shares.argmax()]}, with {shares.max():.1%}. "
         f"Gaps that gather in one class can pass for signal. {dropped}"
     )

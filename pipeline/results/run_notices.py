@@ -22,16 +22,16 @@ def run_notices(outcome: Outcome) -> list[Notice]:
 def _warnings(outcome: Outcome) -> list[Notice]:
     cohort, evaluation = outcome.cohort, outcome.evaluation
     notices = [Notice(Code.CONFOUNDER, item.message) for item in outcome.confounders]
-    if obstacle := too_few_permutations(outcome.analysis):
+    if outcome.signature and (obstacle := too_few_permutations(outcome.analysis)):
         notices.append(Notice(Code.FEW_PERMUTATIONS, obstacle))
     missing = outcome.quality.missing
     if (poor := np.flatnonzero(missing > _MUCH_MISSING)).size:
-        worst = missing.argmax()
+        worst, fate = missing.argmax(), ", which were imputed" if outcome.signature else ""
         notices.append(
             Notice(
                 Code.INCOMPLETE_SAMPLES,
-                f"{poor.size} sample(s) lack over {_MUCH_MISSING:.0%} of their values, which were "
-                f"imputed; '{cohort.series.samples[worst]}' lacks {missing[worst]:.0%}. Consider "
+                f"{poor.size} sample(s) lack over {_MUCH_MISSING:.0%} of their values{fate}; "
+                f"'{cohort.series.samples[worst]}' lacks {missing[worst]:.0%}. Consider "
                 "leaving them out.",
                 cohort.series.samples_at(poor),
             )
@@ -66,17 +66,20 @@ def _gap_warnings(outcome: Outcome) -> list[Notice]:
     gaps, probes, limit = outcome.gaps, outcome.probes, outcome.analysis.max_missing
     notices = []
     if (bound := np.flatnonzero(gaps.follow_response)).size:
+        kept_out = (
+            f" {gaps.left_out[bound].sum():,} of them lack over {limit:.0%} in one class or range, "
+            "and were kept out of the signature."
+        )
         notices.append(
             Notice(
                 Code.INFORMATIVE_GAPS,
                 f"The missing values of {bound.size:,} probe(s) go with "
                 f"'{outcome.cohort.response_field}': {listing(probes[j] for j in bound)}. A batch "
-                "or a detection limit can cause that, and then the observed values are biased too. "
-                f"{gaps.left_out[bound].sum():,} of them lack over {limit:.0%} in one class or "
-                "range, and were kept out of the signature.",
+                "or a detection limit can cause that, and then the observed values are biased too."
+                + (kept_out if outcome.signature else ""),
             )
         )
-    if gaps.left_out.mean() > _MANY_LEFT_OUT:
+    if outcome.signature and gaps.left_out.mean() > _MANY_LEFT_OUT:
         notices.append(
             Notice(
                 Code.INCOMPLETE_PROBES,
@@ -102,10 +105,12 @@ def _diffuse_note(outcome: Outcome) -> Notice:
 
 
 def _notes(outcome: Outcome) -> list[Notice]:
-    analysis = outcome.analysis
+    analysis, signature = outcome.analysis, outcome.signature
+    if signature is None:
+        return []
     notes = [_diffuse_note(outcome)] if outcome.signal_is_diffuse else []
     if outcome.verdict.word != "untested" or outcome.verdict.lists_genes:  # else too small to show
-        notes += [Notice(Code.FIT, text) for text in outcome.model.fit.notes]
+        notes += [Notice(Code.FIT, text) for text in signature.model.fit.notes]
     if analysis.recipe == "paper" and None in (analysis.permutations, analysis.resamples):
         notes.append(
             Notice(
@@ -115,7 +120,7 @@ def _notes(outcome: Outcome) -> list[Notice]:
                 "Raise them with --permutations and --resamples.",
             )
         )
-    if outcome.authors_protocol:
+    if signature.authors_protocol:
         notes.append(
             Notice(
                 Code.OPTIMISTIC_SCORE,

@@ -27,7 +27,8 @@ _LEADING = 10
 def summarise(outcome: Outcome, further: Sequence[Notice] = ()) -> dict[str, Any]:
     """Return the summary. ``further`` are notices about inputs other than the series."""
     cohort, analysis, verdict = outcome.cohort, outcome.analysis, outcome.verdict
-    preprocessor, beyond = outcome.model.preprocessor, verdict.beyond_mean_test
+    preprocessor, beyond = outcome.preprocessor, verdict.beyond_mean_test
+    n_missing = int(np.isnan(preprocessor.covariate_adjusted).sum())
     return {
         "format_version": FORMAT_VERSION,
         "title": cohort.series.title,
@@ -37,6 +38,7 @@ def summarise(outcome: Outcome, further: Sequence[Notice] = ()) -> dict[str, Any
         "dimension": outcome.dimension,
         "n_genes": len(outcome.genes.listed),
         "n_wider_list": len(outcome.genes.wider),
+        "signature_fitted": outcome.signature is not None,
         "verdict": verdict.word,
         "p_value": verdict.test.p_value if verdict.test else None,
         "reason": verdict.reason,
@@ -52,7 +54,8 @@ def summarise(outcome: Outcome, further: Sequence[Notice] = ()) -> dict[str, Any
             "n_probes_read": len(preprocessor.empty),
             "n_empty": preprocessor.n_empty,
             "n_constant": preprocessor.n_constant,
-            "n_imputed": int(np.isnan(preprocessor.covariate_adjusted).sum()),
+            "n_missing": n_missing,
+            "n_imputed": n_missing if outcome.signature else 0,
             "n_too_incomplete": int(outcome.gaps.left_out.sum()),
             "logged": preprocessor.logged,
             "noise_level": preprocessor.scale.noise or None,
@@ -87,7 +90,9 @@ def summarise(outcome: Outcome, further: Sequence[Notice] = ()) -> dict[str, Any
 
 
 def too_small_for_signature(summary: dict[str, Any]) -> bool:
-    """Whether a test was asked for and could not be made. Held-out scores then mean as little."""
+    """Whether none was fitted, or its test could not be made, so that there is none to show."""
+    if not summary.get("signature_fitted", True):  # the releases that lack the field always did
+        return True
     return summary["verdict"] == "untested" and summary["settings"]["permutations"] > 0
 
 
@@ -134,7 +139,9 @@ def _counted_events(response: Response) -> dict[str, int]:
 
 def _fit(outcome: Outcome) -> dict[str, Any]:
     """The fit on all samples, also where the verdict withholds its genes."""
-    fit, cohort, settings = outcome.model.fit, outcome.cohort, outcome.analysis.settings()
+    if outcome.signature is None:
+        return {"dimension": 0, "n_selected": 0, "beyond_mean": [], "pae_curve": [], "columns": []}
+    fit, cohort, settings = outcome.signature.model.fit, outcome.cohort, outcome.analysis.settings()
     probes, symbols = outcome.probes, outcome.symbols
 
     def described(column: Column) -> dict[str, Any]:
@@ -164,10 +171,10 @@ def _test(test: PermutationTest | None) -> dict[str, Any] | None:
 
 def _evaluation(outcome: Outcome) -> dict[str, Any]:
     evaluation, cohort = outcome.evaluation, outcome.cohort
-    if evaluation is None:
+    if outcome.signature is None or evaluation is None:
         return {"scheme": "none", "errors": None, "n": 0}
     optimistic, strata = (
-        outcome.authors_protocol,
+        outcome.signature.authors_protocol,
         concordance_strata(cohort.response, evaluation.folds),
     )
     return ({"within_folds": strata is not None} if cohort.endpoint else {}) | {

@@ -47,7 +47,9 @@ def _data(summary: dict[str, Any]) -> list[str]:
     samples = f"{summary['n_samples']:,} {'simulated ' * summary['simulated']}samples"
     if response["n_groups"]:
         samples += f" in {response['n_groups']:,} groups"
-    steps = ["linear values were logged" if done["logged"] else "values were not logged"]
+    steps = ["linear values were logged" if done["logged"] else "already on the log scale"]
+    if summary["settings"]["log"] == "never":
+        steps = ["no logarithm was taken"]
     # The first release wrote none of the fields that are read with `get`.
     if done.get("normalised") == "counts":
         steps = ["raw counts were evened out for depth and logged"]
@@ -78,7 +80,7 @@ def covariate_words(covariate: dict[str, Any]) -> str:
 
 
 def _verdict(summary: dict[str, Any]) -> list[str]:
-    lines = ["Signature, the few genes that together predict the response:"]
+    lines = [f"Signature, the few genes that together predict {_predicted(summary)}:"]
     lines += [f"Verdict: {_VERDICTS[summary['verdict']]}. {summary['reason']}"]
     lines += [f"  - {advice}" for advice in summary["advice"]]
     if summary["n_genes"]:
@@ -94,6 +96,15 @@ def _verdict(summary: dict[str, Any]) -> list[str]:
         if more := summary["n_genes"] - len(summary["leading_genes"]):
             lines.append(f"  and {more} more in genes.tsv")
     return lines
+
+
+def _predicted(summary: dict[str, Any]) -> str:
+    """Say which comparison the signature speaks of, where the differences make several."""
+    n_classes = len(summary["response"]["classes"])
+    if n_classes > 2:
+        return f"the response, with all {n_classes} classes at once"
+    has_several_contrasts = len(summary.get("contrasts", ())) > 1
+    return "the response in all samples at once" if has_several_contrasts else "the response"
 
 
 def _ways(gene: dict[str, Any]) -> str:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from pipeline.analysis.signature.folds import plan_folds
+from pipeline.analysis.signature.verdict import has_signature
 from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
 from pipeline.runs.cost import USUAL, Cost, column_seconds, search_seconds
@@ -34,16 +35,19 @@ class Size:
     n_slices: int = 2
     n_folds: int = 0
     n_incomplete: int = 0  # probes with a missing value
+    has_signature: bool = True
 
     @classmethod
     def of(cls, cohort: Cohort, analysis: Analysis) -> Self:
-        expression, continuous = cohort.series.expression, cohort.response.continuous
+        expression = cohort.series.expression
+        slices = cohort.response.slices(analysis.settings().n_higher_slices)
         return cls(
             len(expression),
             expression.shape[1],
-            analysis.settings().n_higher_slices if continuous else len(cohort.classes),
+            int(slices.max()) + 1,
             len(plan_folds(cohort, analysis)),
             int(np.isnan(expression).any(axis=0).sum()),
+            has_signature(cohort, analysis),
         )
 
 
@@ -57,6 +61,9 @@ def stage_seconds(
     is fitted.
     """
     n, p, settings = size.n_samples, size.n_probes, analysis.settings()
+    differences = _difference_seconds(size, analysis) / cores
+    if not size.has_signature:
+        return {"differences": differences}
 
     def fits(count: int, share: float, nonzero: float, around: float = 0.0) -> float:
         """Whole fits go in rounds, except that the cores share the columns of those that split."""
@@ -80,7 +87,7 @@ def stage_seconds(
         stability = ceil(n_resamples / cores) * _MEAN_DIRECTION.seconds(n, p)
     columns = column_seconds(n, p, size.n_slices, settings, nonzero)
     return {
-        "differences": _difference_seconds(size, analysis) / cores,
+        "differences": differences,
         "fit": around + columns / cores + search_seconds(n, p),
         "permutations": permutations,
         "stability": stability,

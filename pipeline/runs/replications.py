@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 from urllib.parse import quote
 
-from pipeline.analysis.stages import StageRunner
+from pipeline.analysis.schedule import StageRunner
 from pipeline.base.errors import InputError
 from pipeline.base.progress import say
 from pipeline.config.catalog import Entry

@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from pipeline.analysis.differences import ProbeDifferences
 from pipeline.analysis.outcome import Outcome
-from pipeline.analysis.stages import StageRunner, analyse, run_directly
+from pipeline.analysis.schedule import StageRunner, run_directly
+from pipeline.analysis.stages import analyse, check_min_fold
 from pipeline.base.errors import UnreachableError
 from pipeline.base.home import home
 from pipeline.base.locks import locked
@@ -134,6 +135,7 @@ class Run:
             gene_sets.check_against(gene_names(list(series.probes), list(series.symbols)))
         design = self.entry.design
         chosen = self._once("select samples", lambda: select_cohort(series, design), run_stage)
+        check_min_fold(chosen, self.entry.analysis)
         return self._once("check arrays", lambda: checked_cohort(chosen, design), run_stage)
 
     def _compute(self, digests: dict[str, str], run_stage: StageRunner, log: Log) -> Manifest:

@@ -82,10 +82,11 @@ def _peak_bytes(
     """Of all the run's processes on this machine."""
     matrix, settings = 8 * size.n_samples * size.n_probes, analysis.settings()
     own_copies = _RUN_COPIES + _OVERLAP_COPIES * overlap
-    if cores > 2 and is_large((size.n_samples, size.n_probes), settings):
+    if size.has_signature and cores > 2 and is_large((size.n_samples, size.n_probes), settings):
         split_at_once = min(cores - 1, FITS_AT_ONCE)
         own_copies += _SPLIT_FIT_COPIES * (split_at_once - 1)
-    worker_copies = _WORKER_COPIES + _CROSS_VALIDATION_COPIES * settings.cross_validated
+    has_inner_folds = size.has_signature and settings.cross_validated
+    worker_copies = _WORKER_COPIES + _CROSS_VALIDATION_COPIES * has_inner_folds
     has_processes = cluster.kind == "local" and not is_small(cluster, size, analysis)
     n_local = cores if has_processes else 0
     return _RUN_BYTES + own_copies * matrix + n_local * (_WORKER_BYTES + worker_copies * matrix)

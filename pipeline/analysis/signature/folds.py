@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.analysis.signature.baselines import Split, baseline
 from pipeline.analysis.signature.gaps import find_gaps
+from pipeline.analysis.signature.verdict import has_signature
 from pipeline.base.errors import InputError
 from pipeline.config.analysis import Analysis, Preprocessing
 from pipeline.design.cohort import Cohort
@@ -75,7 +76,7 @@ class Fold:
 
 def plan_folds(cohort: Cohort, analysis: Analysis) -> list[Fold]:
     """The folds, or none. Refuses those that leave too little to train on."""
-    if analysis.evaluate == "none":
+    if analysis.evaluate == "none" or not has_signature(cohort, analysis):
         return []
     for name in analysis.baselines:
         baseline(name)

@@ -20,6 +20,9 @@ class Genes:
     stability: Stability | None  # None when no subsample was fitted
 
 
+NO_GENES = Genes(np.zeros(0, dtype=np.int64), {}, {}, None)
+
+
 def describe_genes(X: Array, score: Array, listed: Array, stability: Stability | None) -> Genes:
     """The most stable come first, and among those the ones with the highest ``score``."""
     shares = np.zeros(X.shape[1]) if stability is None else stability.with_stand_ins

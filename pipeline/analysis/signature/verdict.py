@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from pipeline.base.labels import listing
 from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
+from sdr.design.response import group_codes
 from sdr.design.shuffles import smallest_p_value
 from sdr.evidence.permutation import LEVEL, PermutationTest
 from sdr.results import Fit
@@ -15,6 +19,7 @@ _SEE_UNTESTED = "To see the untested selection, pass --permutations 0."
 # With fewer arrangements of the labels, the shuffles repeat the real one so often that the test can
 # fail however strong the signal is.
 _FEWEST_ARRANGEMENTS = 100
+_FEWEST_IN_A_CLASS = 3  # independent samples: one to hold out, and two for a mean and a spread
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,36 @@ class Verdict:
     advice: tuple[str, ...] = ()
     test: PermutationTest | None = None  # None when no permutation was run
     beyond_mean_test: PermutationTest | None = None  # of the fit's second moments
+
+
+def has_signature(cohort: Cohort, analysis: Analysis) -> bool:
+    """Whether a signature is wanted, and the design can support one."""
+    return analysis.signature and len(cohort.classes) != 1 and not _small_classes(cohort)
+
+
+def without_signature(cohort: Cohort, analysis: Analysis) -> Verdict:
+    """Return the verdict of a run for which `has_signature` is false."""
+    if len(cohort.classes) == 1:
+        reason = "A signature tells classes apart, and there is only one."
+        return Verdict("untested", reason, False)
+    if small := _small_classes(cohort):
+        units = f"groups of '{cohort.group_field}'" if cohort.group_field else "samples"
+        sizes = listing(f"'{name}' has {size}" for name, size in small.items())
+        reason = f"A signature needs at least {_FEWEST_IN_A_CLASS} {units} in each class: {sizes}."
+        can_do_without = analysis.signature and len(cohort.classes) - len(small) >= 2
+        advice = "To get one for the other classes, name each of them with --class."
+        return Verdict("untested", reason, False, (advice,) if can_do_without else ())
+    advice = "To look for one, pass --signature."
+    return Verdict("untested", "The signature was switched off.", False, (advice,))
+
+
+def _small_classes(cohort: Cohort) -> dict[str, int]:
+    """The classes with too few independent samples, and how many each has."""
+    groups, codes = group_codes(cohort.response), cohort.response.values
+    sizes = {
+        name: len(np.unique(groups[codes == code])) for code, name in enumerate(cohort.classes)
+    }
+    return {name: size for name, size in sizes.items() if size < _FEWEST_IN_A_CLASS}
 
 
 def can_be_tested(cohort: Cohort) -> bool:

@@ -55,7 +55,10 @@ class SavedModel:
 
 
 def write_model(outcome: Outcome, file: Path) -> None:
-    whole, fit, quality = outcome.model.preprocessor, outcome.model.fit, outcome.quality
+    if outcome.signature is None:
+        raise ValueError("An analysis without a signature has no model to write.")
+    model = outcome.signature.model
+    whole, fit, quality = model.preprocessor, model.fit, outcome.quality
     selected = np.flatnonzero(fit.support)
     inputs = np.concatenate([selected, np.setdiff1d(_donors(whole, selected), selected)])
     header = {
@@ -79,7 +82,7 @@ def write_model(outcome: Outcome, file: Path) -> None:
     for name in ("location", "spread", "mean", "deviation"):
         arrays[f"input_{name}"] = getattr(whole, name)[inputs]
     for prefix, part in (
-        ("predictor", outcome.model.predictor),
+        ("predictor", model.predictor),
         ("scale", whole.scale),
         ("adjustment", whole.adjustment),
     ):

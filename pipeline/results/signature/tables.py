@@ -32,7 +32,7 @@ def write_tables(outcome: Outcome, directory: Path) -> None:
     write_table(directory / "gene_values.tsv", long_values(outcome, outcome.genes.listed))
 
 
-def numbered(name: str, columns: Array) -> Table:
+def numbered(name: str, columns: Iterable[Array]) -> Table:
     return {f"{name}_{k}": column for k, column in enumerate(columns, start=1)}
 
 
@@ -69,10 +69,14 @@ def _effects(outcome: Outcome, rows: Array) -> Table:
 def _genes(outcome: Outcome) -> Table:
     genes, probes, symbols = outcome.genes, outcome.probes, outcome.symbols
     rows = genes.listed
+    signature = outcome.signature
+    loadings: Iterable[Array] = []
+    if signature:
+        loadings = signature.model.fit.components[: outcome.dimension, rows]
     similar = [genes.stand_ins[j] for j in rows]
     return {
         **probe_names(outcome, rows),
-        **numbered("loading", outcome.model.fit.components[: outcome.dimension, rows]),
+        **numbered("loading", loadings),
         **_stability(outcome, rows),
         "acts_through": [";".join(outcome.differences.acts_through(j)) for j in rows],
         **probe_names(outcome, outcome.differences.tests.pairs.partner[rows], "partner_"),
@@ -130,8 +134,9 @@ def _samples(outcome: Outcome) -> Table:
         table["group"] = cohort.response.groups + 1
     if cohort.response.continuous:  # those that the tests of spread and co-expression compare
         table["range"] = cohort.design.units.sample_slices + 1
-    table |= numbered("reduced", outcome.model.fit.transform(outcome.signature_input).T)
-    table |= numbered("sparse_sir", outcome.sparse_sir.transform(outcome.signature_input).T)
+    if signature := outcome.signature:
+        table |= numbered("reduced", signature.reduced.T)
+        table |= numbered("sparse_sir", signature.reduced_by_sparse_sir.T)
     table |= {"missing": quality.missing, "distance": quality.distances}
     table |= {"outlier": quality.outliers, **numbered("pc", quality.components[:2])}
     for share, values in zip(QUANTILES, outcome.distributions.quantiles, strict=True):
@@ -149,6 +154,6 @@ def _samples(outcome: Outcome) -> Table:
             table |= {f"{prefix}_{name}": matrix[:, c] for c, name in enumerate(cohort.classes)}
     for name, held_out in evaluation.baselines.items():
         table[f"predicted_{name}"] = named(held_out.predicted)
-    if outcome.authors_protocol:
-        table["predicted_optimistic"] = named(outcome.authors_protocol.predicted)
+    if signature and signature.authors_protocol:
+        table["predicted_optimistic"] = named(signature.authors_protocol.predicted)
     return table

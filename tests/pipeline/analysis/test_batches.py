@@ -60,7 +60,7 @@ def test_a_correlation_that_only_the_batch_has_stays_out_of_the_signature():
     series = series_of(values + 8, batch=batch)
     assert {10, 11} <= set(analysed(series).genes.listed)
     outcome = analysed(series, adjust=["batch"], permutations=19)
-    assert outcome.verdict.word == "signal" and not outcome.model.fit.beyond_mean.any()
+    assert outcome.verdict.word == "signal" and not outcome.signature.model.fit.beyond_mean.any()
     assert not outcome.differences.partners.any()
 
 

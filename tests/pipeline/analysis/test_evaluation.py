@@ -70,7 +70,7 @@ def test_each_fold_equals_an_analysis_of_its_training_samples_alone(cohort_of, s
     for left_out in (0, 17, 39):
         rest = np.arange(40) != left_out
         alone = cohort_of(expression[rest], codes[rest])
-        model = analyse(alone, Analysis(evaluate="none", **nothing)).model
+        model = analyse(alone, Analysis(evaluate="none", **nothing)).signature.model
         scores = model.fit.transform(model.preprocessor.transform(expression[~rest]))
         assert scores.size
         expected = model.predictor.predict_proba(scores)

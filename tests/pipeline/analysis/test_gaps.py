@@ -9,6 +9,7 @@ from pipeline.config.analysis import Analysis
 from pipeline.results.summary import summarise
 from sdr import recipe
 from sdr.design.classes import Classes
+from sdr.differences.gene_test import Way
 
 FIT_ONLY = {"permutations": 0, "resamples": 0, "evaluate": "none", "pairs": False}
 
@@ -25,9 +26,11 @@ def noise_with_gaps(codes, share, seed=0):
 def test_gaps_in_one_class_make_no_signature_and_are_named(cohort_of, n_cases):
     codes = (np.arange(300) < n_cases).astype(int)
     cohort = cohort_of(noise_with_gaps(codes, 0.85), codes)
-    assert analyse(cohort, Analysis(**FIT_ONLY, max_missing=1)).model.fit.support[:3].any()
+    assert (
+        analyse(cohort, Analysis(**FIT_ONLY, max_missing=1)).signature.model.fit.support[:3].any()
+    )
     outcome = analyse(cohort, Analysis(**FIT_ONLY))
-    assert not outcome.model.fit.support[:3].any()
+    assert not outcome.signature.model.fit.support[:3].any()
     summary = summarise(outcome)
     assert summary["preprocessing"]["n_too_incomplete"] == 3
     assert any("3 probe(s) go with 'outcome': " in warning for warning in summary["warnings"])
@@ -41,7 +44,7 @@ def test_a_left_out_probe_is_still_tested_on_its_observed_values(cohort_of):
     expression = noise_with_gaps(codes, 0.6)
     expression[:, 0] += 3 * codes
     outcome = analyse(cohort_of(expression, codes), Analysis(**FIT_ONLY))
-    assert outcome.differences.in_level[0] and not outcome.model.fit.support[0]
+    assert outcome.differences.differs(Way.LEVEL)[0] and not outcome.signature.model.fit.support[0]
 
 
 def test_a_series_with_no_complete_enough_probe_says_so(cohort_of, shifted):

@@ -44,7 +44,7 @@ def adjusted():
 
 def test_a_known_batch_is_adjusted_as_in_the_run(adjusted):
     (outcome, model), new = adjusted, in_batches(1, [*"yyxx" * 5], [3, 3, 0, 0] * 5)
-    whole, covariates = outcome.model, checked(new, adjust=("batch", "age")).covariates
+    whole, covariates = outcome.signature.model, checked(new, adjust=("batch", "age")).covariates
     scores = whole.fit.transform(whole.preprocessor.transform(new.expression, covariates))
     chances, warnings = predicted(model, new)
     assert chances == pytest.approx(predictions(whole.predictor, scores), abs=1e-4)

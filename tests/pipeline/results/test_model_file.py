@@ -23,7 +23,7 @@ def predicted(model, expression):
 def test_the_file_predicts_as_the_run_would_where_values_are_missing(tmp_path, kind, neighbours):
     outcome = analysed(planted(kind, p=400), **UNTESTED, evaluate="none", neighbours=neighbours)
     write_model(outcome, tmp_path / "model.npz")
-    saved, whole = read_model((tmp_path / "model.npz").read_bytes(), ""), outcome.model
+    saved, whole = read_model((tmp_path / "model.npz").read_bytes(), ""), outcome.signature.model
     new = planted(kind, seed=1, p=400).expression
     new[np.random.default_rng(0).random(new.shape) < 0.1] = new[:, 0] = np.nan
     expected = predictions(whole.predictor, whole.fit.transform(whole.preprocessor.transform(new)))
