@@ -116,6 +116,32 @@ _DESIGN = panel(
         spelling="--class",
     ),
     Flag(
+        "control",
+        "VALUE",
+        "Compare each class with this one. The default is the first --class, or else a class that "
+        "is named like a control, or the lowest dose or time.",
+    ),
+    Flag(
+        "by",
+        "FIELD",
+        "Name a second factor, such as the genotype or the time. The classes are also compared "
+        "within each of its levels, and those differences are compared between the levels.",
+    ),
+    Flag(
+        "contrast",
+        "NAME=EXPRESSION",
+        "Test this comparison too, as in 'drugs=(A+B)/2-control'. With --by, CLASS.LEVEL is one "
+        "cell. Put a label with spaces or signs in backticks. The flag can be repeated.",
+        kind=list[str],
+    ),
+    Flag(
+        "field",
+        "NAME=FIELD~REGEX",
+        "Make a sample field, for use in any other flag, from the part of FIELD that this regular "
+        "expression captures. The flag can be repeated.",
+        kind=list[str],
+    ),
+    Flag(
         "event",
         "FIELD[=VALUE]",
         "Analyse survival: the response is a follow-up time, and this field says whether it ended "
@@ -157,4 +183,4 @@ _DESIGN = panel(
 )
 
 SourceFlags = Annotated[Flags, FlagGroup(_SOURCE, ignores_empty_text=True)]
-DesignFlags = Annotated[Flags, FlagGroup(_DESIGN, ignores_empty_text=True)]
+DesignFlags = Annotated[Flags, FlagGroup(_DESIGN, ignores_empty_text=True, refuses_repeats=True)]

@@ -12,6 +12,8 @@ from typing import Annotated, Any
 
 import typer
 
+from pipeline.base.errors import InputError
+
 # Only the flags that were given, by the name of their field.
 Flags = dict[str, Any]
 
@@ -27,14 +29,15 @@ class Flag:
     spelling: str | None = None  # by default the field's name, with hyphens
     panel: str | None = None
 
-    def parameter(self) -> inspect.Parameter:
+    def parameter(self, collects_repeats: bool = False) -> inspect.Parameter:
         """Return the parameter from which typer makes this flag."""
+        kind = list[str] if collects_repeats and self.kind is str else self.kind
         name = self.field.replace("_", "-")
         usual = f"--{name}/--no-{name}" if self.kind is bool else f"--{name}"
         option = typer.Option(
             self.spelling or usual, metavar=self.metavar, help=self.help, rich_help_panel=self.panel
         )
-        annotation = Annotated[self.kind | None, option]  # type: ignore[name-defined]
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
         return inspect.Parameter(
             self.field, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
         )
@@ -51,12 +54,27 @@ class FlagGroup:
 
     flags: tuple[Flag, ...]
     ignores_empty_text: bool = False  # so that a script may pass --group "$UNSET"
+    refuses_repeats: bool = False  # otherwise the last value of a flag counts
 
     def take_from(self, arguments: dict[str, Any]) -> Flags:
         """Remove this group's flags from ``arguments``, and return those that were given."""
         absent: list[Any] = [None, [], ""] if self.ignores_empty_text else [None, []]
         values = {flag.field: arguments.pop(flag.field) for flag in self.flags}
+        for flag in self.flags if self.refuses_repeats else ():
+            if flag.kind is str:
+                values[flag.field] = _only_value(flag, values[flag.field] or [])
         return {field: value for field, value in values.items() if value not in absent}
+
+
+def _only_value(flag: Flag, given: list[str]) -> str | None:
+    values = [value for value in dict.fromkeys(given) if value]
+    if len(values) > 1:
+        advice = " Name a second factor with --by." if flag.field == "response" else ""
+        raise InputError(
+            f"--{flag.field.replace('_', '-')} takes one value, but was given "
+            f"{' and '.join(map(repr, values))}.{advice}"
+        )
+    return values[0] if values else None
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -67,7 +85,7 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
         match getattr(parameter.annotation, "__metadata__", ()):
             case [FlagGroup() as group]:
                 groups[name] = group
-                parameters += [flag.parameter() for flag in group.flags]
+                parameters += [flag.parameter(group.refuses_repeats) for flag in group.flags]
             case _:
                 parameters.append(parameter)
 

@@ -71,7 +71,7 @@ def analyse(
         analysis=analysis,
         preprocessor=preprocessor,
         differences=differences.result(),
-        shown_values=without_covariates(preprocessor.log_values, cohort.design),
+        shown_values=without_covariates(preprocessor.log_values, cohort.additive_design),
         gaps=gaps,
         confounders=find_confounders(cohort, analysis.seed),
         quality=quality,

@@ -149,6 +149,17 @@ def in_order(labels: Iterable[str]) -> list[str]:
     return distinct
 
 
+def natural_order(names: Sequence[str]) -> list[int]:
+    """The places of the names when they are sorted with `s2` before `s10`."""
+
+    def key(place: int) -> tuple[list[tuple[int, str]], str]:
+        # Text and digits alternate, and digits are compared as numbers of any length.
+        pieces = re.split(r"0*([0-9]+)", names[place].casefold())
+        return [(k % 2 * len(piece), piece) for k, piece in enumerate(pieces)], names[place]
+
+    return sorted(range(len(names)), key=key)
+
+
 def brief_labels(labels: Iterable[str]) -> dict[str, str]:
     """Long labels without the words that all begin with, which leaves what tells them apart."""
     labels = list(labels)

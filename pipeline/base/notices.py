@@ -43,6 +43,9 @@ class Code(Enum):
     CENSORING_IGNORED = "warning", "A follow-up time is analysed without its event"
     DOUBTFUL_EVENT = "warning", "The values that count as the event may be the wrong ones"
     FEW_EVENTS = "warning", "There are too few events to find any but very strong effects"
+    SMALL_CLASSES = "warning", "Classes have only one or two independent samples"
+    NOT_ESTIMABLE = "warning", "Comparisons are left out, as the samples do not determine them"
+    NO_CONTROL = "note", "No class is the control, so each is compared with the mean of the others"
     CONFOUNDER = "warning", "Another field goes with the response"
 
     # The arrays

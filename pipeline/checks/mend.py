@@ -73,22 +73,24 @@ def _without_repeats(cohort: Cohort, design: Design) -> Cohort:
     if not left_out:
         return cohort
     warning = f"{'; '.join(clauses[:4])}. {len(left_out)} sample(s) were left out as repeats."
-    others = take(series, np.setdiff1d(np.arange(len(values)), list(left_out)), ())
+    kept = cohort.file_order[~np.isin(cohort.file_order, list(left_out))]
+    others = take(series, kept, ())
     chosen: dict[str, object] = {
+        "field": (),
         "keep": (),
         "drop": (),
         "expect_samples": None,
         "expect_classes": {},
     }
-    kind = "continuous" if cohort.response.continuous else "classes"
     try:
-        fewer = select_cohort(others, design.model_copy(update=chosen | {"response_kind": kind}))
+        fewer = select_cohort(others, design.model_copy(update=chosen))
     except InputError as error:
         raise InputError(f"{warning} {error}") from None
     notice = Notice(Code.REPLICATES, warning, series.samples_at(np.unique(concerned)))
+    notices = (*series.notices, notice, *fewer.series.notices[len(series.notices) :])
     return replace(
         fewer,
-        series=replace(fewer.series, notices=(*series.notices, notice)),
+        series=replace(fewer.series, notices=tuple(dict.fromkeys(notices))),
         n_filtered=cohort.n_filtered + len(left_out),
         n_without_response=cohort.n_without_response,
     )

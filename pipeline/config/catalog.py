@@ -27,7 +27,10 @@ _NAME = re.compile(r"\w[\w.+-]{0,99}")
 _ENDINGS = re.compile(r"(\.(gz|bz2|xz|zip|txt|tsv|csv|xlsx|soft|h5ad|zarr|expression))+$", re.I)
 # When a flag replaces one of these settings, those that described the old value go with it.
 _QUALIFIERS = {
-    "response": ("response_pattern", "response_kind", "classes", "expect_classes", "event"),
+    "response": (
+        *("response_pattern", "response_kind", "classes", "expect_classes", "event"),
+        *("control", "by", "contrast"),
+    ),
     "group": ("group_pattern",),
     "interface": ("host",),
     "host": ("interface",),

@@ -75,8 +75,8 @@ def _evaluate(series: Series, condition: str) -> tuple[str, str, np.ndarray]:
 
 
 def take(series: Series, rows: np.ndarray, notices: Sequence[Notice]) -> Series:
-    """The series with only the samples in ``rows`` (ascending), and with further notices."""
-    whole = len(rows) == len(series.samples)
+    """The series with only the samples in ``rows``, in that order, and with further notices."""
+    whole = np.array_equal(rows, np.arange(len(series.samples)))
     return replace(
         series,
         expression=series.expression if whole else series.expression[rows],

@@ -61,14 +61,8 @@ def check_classes(response: Sequence[str], field: str, samples: Sequence[str]) -
     counts = Counter(response)
     if len(counts) < 2:
         raise InputError(f"A response needs two classes, but {field!r} gives {counted(response)}.")
-    if small := [name for name, count in counts.items() if count < labels.SMALLEST_CLASS]:
-        if words := labels.stray_words(response):
-            raise _not_numbers(words, response, field, samples)
-        raise InputError(
-            f"A class needs at least {labels.SMALLEST_CLASS} samples. {field!r} gives: "
-            f"{counted(response, 12)}. Too small: {listing(small)}. Choose or merge classes with "
-            "--class, or take a label or a number out of the text with --response-pattern."
-        )
+    if min(counts.values()) < labels.SMALLEST_CLASS and (words := labels.stray_words(response)):
+        raise _not_numbers(words, response, field, samples)
 
 
 def _not_numbers(
@@ -112,20 +106,10 @@ def check_expected(design: Design, response: Sequence[str]) -> None:
         )
 
 
-def read_groups(
-    names: Sequence[str], field: str, values: np.ndarray, classes: Sequence[str]
-) -> np.ndarray:
+def read_groups(names: Sequence[str], field: str) -> np.ndarray:
+    """(n_samples,) codes, by first appearance. A sample without a name is a group of its own."""
     if not any(names):
         raise InputError(f"No sample has a value of the group field {field!r}.")
     codes: dict[str | int, int] = {}
     keys = [meaning(name) or row for row, name in enumerate(names)]
-    groups = np.array([codes.setdefault(key, len(codes)) for key in keys])
-    lonely = [name for code, name in enumerate(classes) if len(set(groups[values == code])) < 2]
-    if lonely or len(codes) < 2:
-        who = f"class {listing(lonely)}" if lonely else "the series"
-        raise InputError(
-            f"All samples of {who} lie in one group of {field!r} ({counted(names)}), so none is "
-            "left to learn from when that group is held out. --group should name replicates, "
-            "such as the patient."
-        )
-    return groups
+    return np.array([codes.setdefault(key, len(codes)) for key in keys])

@@ -20,6 +20,11 @@ def event_field(series: Series, design: Design, time_field: str, rows: np.ndarra
             "With --event the response is a follow-up time, which has no classes. Leave out "
             "--class and --response-kind, and choose samples with --keep."
         )
+    if design.by or design.control or design.contrast:
+        raise InputError(
+            "--by, --control and --contrast compare classes, and cannot go with --event. Allow "
+            "for a field with --adjust, or analyse one of its levels with --keep FIELD=VALUE."
+        )
     field = find_field(series, follow_up.split_event(design.event or "", list(series.fields))[0])
     times = labels.blank_missing(extract(series, time_field, design.response_pattern, rows))
     if field == time_field or len(set(times) - {""}) <= 2:

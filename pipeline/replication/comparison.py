@@ -98,7 +98,7 @@ def compare_studies(
     rows = [row for one in retested.values() for row in one.rows]
     tables: dict[str, Table] = {FINDINGS: {name: [row[name] for row in rows] for name in COLUMNS}}
     if scored:
-        tables[SCORES] = _samples(cohort) | scored.table
+        tables[SCORES] = cohort.in_file_order(_samples(cohort) | scored.table)
     return Replication(summary, tables)
 
 

@@ -30,11 +30,12 @@ def probe_names(outcome: Outcome, rows: Array, prefix: str = "") -> Table:
 
 def long_values(outcome: Outcome, rows: Array) -> Table:
     """One line for each of these probes and each sample, on the log scale."""
-    samples = outcome.cohort.series.samples
+    order = outcome.cohort.file_order
+    samples = outcome.cohort.series.samples_at(order)
     return {
         **probe_names(outcome, np.repeat(rows, len(samples))),
         "sample": samples * len(rows),
-        "value": outcome.shown_values[:, rows].T.ravel(),
+        "value": outcome.shown_values[np.ix_(order, rows)].T.ravel(),
     }
 
 

@@ -28,7 +28,7 @@ def write_tables(outcome: Outcome, directory: Path) -> None:
     write_table(directory / "genes.tsv", _genes(outcome))
     write_table(directory / "wider_list.tsv", _wider_list(outcome))
     write_table(directory / "ranking.tsv", _ranking(outcome))
-    write_table(directory / "samples.tsv", _samples(outcome))
+    write_table(directory / "samples.tsv", outcome.cohort.in_file_order(_samples(outcome)))
     write_table(directory / "gene_values.tsv", long_values(outcome, outcome.genes.listed))
 
 

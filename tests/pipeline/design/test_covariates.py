@@ -41,7 +41,7 @@ def test_a_sample_without_its_number_is_left_out_and_one_without_its_batch_stays
     cohort = checked(series_of(VALUES, age=age, batch=batch), adjust=("age", "batch"))
     assert cohort.series.samples[0] == "s1" and len(cohort.response) == 23
     assert "no 'age' to adjust for" in " ".join(cohort.series.warnings)
-    assert sorted(np.bincount(cohort.response.batches)) == [2, 10, 11]
+    assert sorted(np.bincount(cohort.design.batches)) == [2, 10, 11]
 
 
 @pytest.mark.parametrize(

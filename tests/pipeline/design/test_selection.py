@@ -97,7 +97,7 @@ def test_filters(filters, rows):
     [
         (None, {}, r"(?s)--response.*Disease State \[binary\]: ill \(6\), well \(6\)"),
         ("state", {}, "no sample field 'state'.*title, Disease State, stage"),
-        ("stage", {}, r"I \(3\), II \(3\), III \(3\), IV \(1\)\. Too small: IV"),
+        ("title", {}, "without replicates.*--response-pattern"),
         ("organism", {}, r"two classes.*rat \(12\)"),
         ("er", {"keep": "dose>5=x=1"}, r"two classes.*\+ \(6\)"),
         ("stage", {"classes": ["I", "V"]}, r"'V' names no value.*II \(3\)"),
@@ -110,7 +110,8 @@ def test_filters(filters, rows):
         ("er", {"drop": "stage>1"}, "compares numbers"),
         ("er", {"drop": "stage~("}, "not a regular expression"),
         ("er", {"drop": "organism=rat"}, "None of the 12 samples"),
-        ("er", {"group": "er"}, "lie in one group"),
+        ("er", {"group": "er"}, "without replicates.*--adjust in place of --group"),
+        ("er", {"group": "organism"}, "lie in one group"),
         ("er", {"expect_samples": 13}, "expects 13 samples, but there are 12"),
     ],
 )
