@@ -102,6 +102,5 @@ def predict(
 def report(run_dir: RunArgument) -> None:
     """Draw a run's report.html and figures again, without refitting, and link its replications."""
     from pipeline.report.redraw import redraw
-    from pipeline.results.run_folder import RunFolder
 
-    typer.echo(printable(f"Report: {redraw(RunFolder(run_dir))}"))
+    typer.echo(printable(f"Report: {redraw(run_dir)}"))

@@ -17,10 +17,11 @@ from pipeline.design.follow_up import Endpoint
 from pipeline.ingest.load import load_series
 from pipeline.prediction.apply import apply_model
 from pipeline.prediction.labels import label_samples
-from pipeline.results.directory import SUMMARY, Results
-from pipeline.results.record import versions
-from pipeline.results.run_folder import RunFolder
-from pipeline.results.signature.model_file import MODEL, read_model
+from pipeline.results.directory import Results
+from pipeline.results.formats.names import MODEL
+from pipeline.results.provenance import versions
+from pipeline.results.record import RunRecord
+from pipeline.results.signature.model_file import read_model
 from pipeline.results.summary import write_summary
 from pipeline.results.terminal import score_table
 
@@ -30,8 +31,8 @@ PREDICTIONS = "predictions.tsv"
 
 def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dict[str, Any]:
     """Write the predictions for ``entry``'s series, and return their summary."""
-    run = RunFolder(location)
-    trained = run.run_summary()
+    record = RunRecord.read(location)
+    run, trained = record.folder, record.summary.as_json()
     if not trained["n_genes"]:
         raise InputError(
             f"The run in {run.top} lists no genes, so it has no model. {trained['reason']}"
@@ -54,6 +55,7 @@ def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dic
         endpoint = Endpoint(event["field"], event["event_values"], event["censored_values"])
     new = label_samples(series, entry.design, design, model.classes, endpoint)
     table, found, notices = apply_model(model, new, recentre)
+    notices += record.reading_notices
     if trained["verdict"] == "untested":
         notices.append(
             Notice(
@@ -90,8 +92,7 @@ def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dic
 
 def _results(location: str) -> Results:
     results = Results(location)
-    latest = results.latest()
-    if PREDICTIONS not in latest.files if latest else results.top.exists(SUMMARY):
+    if results.holds_other_than(PREDICTIONS):
         raise InputError(f"{results.top} holds other results. Choose another --out.")
     results.check()
     return results

@@ -9,21 +9,18 @@ import numpy as np
 from scipy import special
 
 from pipeline.base.tsv import parse_table
-from pipeline.report.drawing.findings import number, values_by_probe
-from pipeline.results.differences.tables import DIFFERENCES, PAIRS, VALUES
+from pipeline.report.drawing.findings import number
+from pipeline.results.formats.names import DIFFERENCES, MODEL, PAIRS
+from pipeline.results.formats.summary import Summary
+from pipeline.results.record import RunRecord
 from pipeline.results.run_folder import RunFolder
-from pipeline.results.signature.model_file import MODEL, SavedModel, read_model
+from pipeline.results.signature.model_file import SavedModel, read_model
 from sdr.core.arrays import Array
 from sdr.core.settings import DifferenceSettings
-from sdr.design.censored_time import CensoredTime
-from sdr.design.classes import Classes
-from sdr.design.number import Number
-from sdr.design.response import Response
 from sdr.design.study import StudyDesign
 from sdr.differences.pairs.scores import bounded_z, class_scores, correlations
 from sdr.replication.claims import LEVEL, OTHERS, PAIR, SPREAD, Contrast
 from sdr.replication.power import information
-from sdr.survival.follow_up import FollowUp
 
 Row = dict[str, str]
 _LAST_LESS_FIRST = Contrast(1, 0)  # of two classes, or of the ends of a continuous response
@@ -45,8 +42,12 @@ class FirstStudy:
 
     @classmethod
     def at(cls, location: str) -> "FirstStudy":
-        folder = RunFolder(location)
-        return cls(folder, folder.run_summary())
+        run = RunRecord.read(location)
+        return cls(run.folder, run.summary.as_json())
+
+    @cached_property
+    def run(self) -> RunRecord:
+        return RunRecord(self.folder, Summary.model_validate(self.summary))
 
     @property
     def classes(self) -> list[str]:
@@ -83,16 +84,7 @@ class FirstStudy:
 
     @cached_property
     def comparison(self) -> StudyDesign:
-        columns = self._samples
-        groups = np.array(columns["group"], dtype=np.int64) if "group" in columns else None
-        if classes := self.classes:
-            codes = np.array([classes.index(name) for name in columns["response"]])
-            return StudyDesign.of(Classes(codes, groups=groups))
-        response: Response = Number(np.array(columns["response"], dtype=float), groups=groups)
-        if "event" in columns:
-            happened = np.array(columns["event"]) == "1"
-            response = CensoredTime.of(FollowUp(response.values, happened), groups)
-        return StudyDesign.of(response)
+        return self.run.design
 
     @cached_property
     def values(self) -> dict[str, Array]:
@@ -101,9 +93,7 @@ class FirstStudy:
         if model := self.model:
             inputs = (model.probes[j] for j in model.inputs)
             kept |= zip(inputs, model.preprocessor.covariate_adjusted.T, strict=True)
-        for name in ("gene_values.tsv", *[VALUES] * self.has_differences):
-            kept |= values_by_probe(self._columns(name), self.samples)
-        return kept
+        return kept | self.run.values
 
     @cached_property
     def findings(self) -> dict[str, list[Finding]]:

@@ -17,8 +17,9 @@ from pipeline.replication.first_study import FirstStudy
 from pipeline.report.page import FIGURES
 from pipeline.report.replication.page import draw_replication
 from pipeline.results import replications
-from pipeline.results.directory import SUMMARY, Results
-from pipeline.results.record import versions
+from pipeline.results.directory import Results
+from pipeline.results.formats.names import SUMMARY
+from pipeline.results.provenance import versions
 from pipeline.results.run_folder import RESTORE
 from pipeline.results.summary import write_summary
 
@@ -41,7 +42,7 @@ def replicate(
     analysis = entry.analysis.model_copy(update={"fdr": fdr or first.fdr})
     inputs = locate(entry.source, refresh=True)
     used = analysis.model_dump(include={"fdr", "log", "normalise", "seed"})
-    findings = replications.findings_digest(first.folder)
+    findings = first.run.findings_digest
     digests = {
         "run": content_key(findings, first.folder.file(SUMMARY), str(first.folder.top)),
         "inputs": fingerprint(entry.source, inputs=inputs),
@@ -85,7 +86,7 @@ def replicate(
 def _results(location: str) -> Results:
     results = Results(location)
     latest = results.latest()
-    if replications.FINDINGS not in latest.files if latest else results.top.exists(SUMMARY):
+    if results.holds_other_than(replications.FINDINGS):
         raise InputError(f"{results.top} holds other results. Choose another --out.")
     results.check()
     if latest and results.top.exists(SUMMARY):

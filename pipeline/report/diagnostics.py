@@ -45,7 +45,7 @@ def _distributions(findings: Findings) -> list[Picture]:
     axes.hlines(median, places - 0.4, places + 0.4, canvas.INK, lw=1.2, rasterized=as_bitmap)
     axes.locator_params(axis="x", integer=True)
     canvas.legend(axes, groups)
-    normalised = findings.summary["preprocessing"]["normalised"] != "none"
+    normalised = findings.summary.preprocessing.normalised != "none"
     caption = (
         "Each sample's median, quartiles, and 5th and 95th percentiles over the probes"
         + (", after normalisation." if normalised else ". Comparable arrays have like boxes.")
@@ -55,17 +55,16 @@ def _distributions(findings: Findings) -> list[Picture]:
 
 
 def _missing(findings: Findings) -> Picture:
-    done, shares = findings.summary["preprocessing"], findings.column("missing")
-    counts = [
-        f"{done[f'n_{kind}']:,} {kind}" for kind in ("empty", "constant") if done[f"n_{kind}"]
-    ]
+    done, shares = findings.summary.preprocessing, findings.column("missing")
+    by_kind = {"empty": done.n_empty, "constant": done.n_constant}
+    counts = [f"{count:,} {kind}" for kind, count in by_kind.items() if count]
     dropped = f"Probes dropped: {' and '.join(counts)}." if counts else ""
-    n_missing = done.get("n_missing", done["n_imputed"])
+    n_missing = done.n_missing or done.n_imputed
     if not n_missing:
         return Picture("missing", "Missing values", f"No analysed value is missing. {dropped}")
     axes = canvas.strips("Share of a sample's values that is missing", shares, findings.groups)
     axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-    fate = "were imputed for the signature" if done["n_imputed"] else "are missing"
+    fate = "were imputed for the signature" if done.n_imputed else "are missing"
     caption = (
         f"{n_missing:,} values ({shares.mean():.2%}) {fate}. The "
         f"worst sample is {findings.samples['sample'][shares.argmax()]}, with {shares.max():.1%}. "
@@ -75,7 +74,7 @@ def _missing(findings: Findings) -> Picture:
 
 
 def _outliers(findings: Findings) -> Picture:
-    distances, limit = findings.column("distance"), findings.summary["quality"]["outlier_distance"]
+    distances, limit = findings.column("distance"), findings.summary.quality.outlier_distance
     axes = canvas.strips("Distance from the average sample", distances, findings.groups)
     axes.axvline(limit, color=canvas.INK, lw=1, ls="--")
     names = [findings.samples["sample"][i] for i in np.argsort(-distances) if distances[i] > limit]
@@ -88,7 +87,7 @@ def _outliers(findings: Findings) -> Picture:
 
 
 def _pca(findings: Findings) -> Picture:
-    shares = findings.summary["quality"]["pca_explained"]
+    shares = findings.summary.quality.pca_explained
     x, y = (f"PC{k + 1} ({shares[k]:.0%} of the variance)" for k in (0, 1))
     axes = canvas.new_axes(x, y)
     first, second = findings.columns("pc")
@@ -103,49 +102,49 @@ def _pca(findings: Findings) -> Picture:
 
 def dimension_rule(findings: Findings) -> str:
     """What set the number of directions: fixed, pae or price."""
-    settings = findings.summary["settings"]
-    if settings["dimension"]:
+    settings = findings.summary.settings
+    if settings.dimension:
         return "fixed"
-    return "pae" if settings["recipe"] == "paper" or settings["pool"] == ["tm"] else "price"
+    return "pae" if settings.recipe == "paper" or settings.pool == ["tm"] else "price"
 
 
 def _pae(findings: Findings) -> Picture:
-    fit, rule = findings.summary["fit"], dimension_rule(findings)
+    fit, rule = findings.summary.fit, dimension_rule(findings)
     title = "Number of directions (PAE)" if rule == "pae" else "PAE curve: a second opinion"
-    curve = np.array(fit["pae_curve"], dtype=float)
+    curve = np.array(fit.pae_curve, dtype=float)
     if not np.isfinite(curve).any():
         return Picture("pae", title, "There is no curve, as no column or no gene was selected.")
     axes = canvas.new_axes("Number of directions", "PAE criterion")
     axes.plot(curve, marker="o", ms=4, color=canvas.COLOURS[0])
-    axes.axvline(fit["dimension"], color=canvas.INK, lw=1, ls="--")
+    axes.axvline(fit.dimension, color=canvas.INK, lw=1, ls="--")
     axes.locator_params(axis="x", integer=True)
     caption = f"The curve is lowest at {np.nanargmin(curve)}"
     caption += {
         "pae": ", which set the number of directions.",
-        "fixed": f". The number of directions was fixed at {fit['dimension']} (dashed).",
-        "price": f". It decided nothing: the fit kept {fit['dimension']} (dashed), as each "
+        "fixed": f". The number of directions was fixed at {fit.dimension} (dashed).",
+        "price": f". It decided nothing: the fit kept {fit.dimension} (dashed), as each "
         "direction has to beat what chance gives among so many genes.",
     }[rule]
-    if findings.summary["verdict"] == "no_signal":
+    if findings.summary.verdict == "no_signal":
         caption += " With no signal, neither number means anything."
     return canvas.picture(axes, "pae", title, caption)
 
 
 def _permutations(findings: Findings) -> list[Picture]:
     summary, pictures = findings.summary, []
-    if summary["verdict"] == "untested":
+    if summary.verdict == "untested":
         return [Picture("permutations", "Against shuffled labels", "No permutation test was run.")]
     tests = [("whole", "permutations", "Against shuffled labels", "Strength of the selection")]
     # Only the first release took "beyond the mean" from these shuffles.
-    decided_here = "differences" not in summary
-    if decided_here and summary["verdict"] == "signal" and any(summary["fit"]["beyond_mean"]):
+    decided_here = summary.differences is None
+    if decided_here and summary.verdict == "signal" and any(summary.fit.beyond_mean):
         title = "The same, beyond the mean"
         tests.append(("beyond_mean", "permutations_beyond_mean", title, "What the spread adds"))
     for key, name, title, label in tests:
-        test = summary["permutations"][key]
-        null, real = np.array(test["null"]), test["statistic"]
+        test = getattr(summary.permutations, key)
+        null, real = np.array(test.null), test.statistic
         repeated = "The whole selection was repeated on"
-        if test.get("by_means"):
+        if test.by_means:
             label, repeated = "R² of the leading probe", "The leading probe was found anew for"
         axes = canvas.new_axes(label, "Shuffles")
         edges = np.histogram_bin_edges([*null, real], 30)
@@ -167,14 +166,14 @@ def _permutations(findings: Findings) -> list[Picture]:
             f"{repeated} shuffled labels (grey). They did as well as the real ones in "
             f"{np.sum(null >= real)} of {len(null)} tries."
         )
-        if len(null) < summary["settings"]["permutations"]:
+        if len(null) < summary.settings.permutations:
             caption += " The test then stopped, as more could not have changed the answer."
         pictures.append(canvas.picture(axes, name, title, caption))
     return pictures
 
 
 def _confusion(findings: Findings) -> Picture:
-    counts = np.array(findings.summary["evaluation"]["confusion"])
+    counts = np.array(findings.summary.evaluation.confusion)
     names, places = findings.groups.labels, np.arange(len(counts))
     axes = canvas.new_axes("Held-out prediction", "True class", left=1.15)
     shares = counts / counts.sum(axis=1, keepdims=True)

@@ -1,6 +1,5 @@
 """Put the pictures and the templates together."""
 
-from pathlib import Path
 from typing import Any
 
 from pipeline.report import diagnostics
@@ -14,17 +13,18 @@ from pipeline.report.drawing.render import render
 from pipeline.report.signature.gene_pictures import gene_pictures
 from pipeline.report.signature.gene_table import gene_table
 from pipeline.report.signature.separation import further_directions, separation_pictures
+from pipeline.results.record import RunRecord
 
 PAGE, FIGURES = "report.html", "figures"
 
 
-def draw_report(directory: Path, replications: dict[str, Any] | None = None) -> dict[str, bytes]:
+def draw_report(run: RunRecord, replications: dict[str, Any] | None = None) -> dict[str, bytes]:
     """The page and its figures, by their names in the run directory.
 
     ``replications`` are the summaries of those to link to, by their folders.
     """
-    findings = Findings.read(directory)
-    differences = Differences.read(directory, findings)
+    findings = Findings(run)
+    differences = Differences.of(run)
     with styled():
         pictures = {
             "separation": separation_pictures(findings),
@@ -42,7 +42,7 @@ def draw_report(directory: Path, replications: dict[str, Any] | None = None) -> 
     page = render(
         "page.html",
         pictures,
-        run=findings.summary,
+        run=run.summary.with_defaults(),
         findings=findings,
         replications=replications,
         differences=differences,

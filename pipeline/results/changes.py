@@ -1,4 +1,4 @@
-"""How the differences of a run compare with those of the run before it."""
+"""How a run compares with the run before it: its inputs, its signature and its differences."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,11 +7,44 @@ from pipeline.analysis.outcome import Outcome
 from pipeline.base.errors import AccessError, InputError, UnreachableError
 from pipeline.base.tsv import parse_table
 from pipeline.results.differences.summary import count_findings
-from pipeline.results.differences.tables import DIFFERENCES, PAIRS, differences_table, pairs_table
+from pipeline.results.differences.tables import differences_table, pairs_table
 from pipeline.results.directory import Manifest, Results
+from pipeline.results.formats.names import DIFFERENCES, PAIRS
 
 Columns = Mapping[str, Iterable[Any]]
 _NAMES = {"mean": "probes by level", "variance": "probes by spread", "pairs": "pairs"}
+_GENES_NAMED = 12
+
+
+def changes_since(
+    previous: Manifest, digests: dict[str, str], genes: dict[str, str]
+) -> dict[str, Any]:
+    """What differs from the previous run in the inputs, the settings and the signature."""
+
+    def only_in(these: dict[str, str], those: dict[str, str]) -> list[dict[str, str]]:
+        return [{"probe": p, "symbol": symbol} for p, symbol in these.items() if p not in those]
+
+    return {
+        "previous_run": previous.run,
+        "changed": [name for name in digests if previous.digests.get(name) != digests[name]],
+        "gained": only_in(genes, previous.genes),
+        "lost": only_in(previous.genes, genes),
+    }
+
+
+def change_lines(changed: dict[str, Any] | None) -> list[str]:
+    if changed is None:
+        return []
+    causes = f" (changed: {', '.join(changed['changed'])})" if changed["changed"] else ""
+    differences = _difference_lines(changed.get("differences"))
+    if not changed["gained"] and not changed["lost"] and not differences:
+        return [f"The same genes as in the previous run{causes}."]
+    lines = [f"Since the previous run{causes}:", *differences]
+    for kind in ("gained", "lost"):
+        names = [gene["symbol"] or gene["probe"] for gene in changed[kind]]
+        shown = ", ".join(names[:_GENES_NAMED]) + (", ..." if len(names) > _GENES_NAMED else "")
+        lines.append(f"  in the signature, {len(names)} {kind}" + (f": {shown}" if names else ""))
+    return lines
 
 
 def changed_differences(
@@ -43,7 +76,7 @@ def changed_differences(
     }
 
 
-def difference_change_lines(changed: dict[str, Any] | None) -> list[str]:
+def _difference_lines(changed: dict[str, Any] | None) -> list[str]:
     """A line for each test whose findings changed."""
 
     def count(value: int | None) -> str:

@@ -22,11 +22,12 @@ from pipeline.base.home import home
 from pipeline.base.locks import locked
 from pipeline.base.progress import say
 from pipeline.cache.keys import content_key
+from pipeline.results.formats.names import GENES, SUMMARY
 
 FORMAT_VERSION = 1
-SUMMARY, LOG = "summary.json", "run.log"
-_HISTORY, _LATEST, _MANIFEST = "history", "latest.json", "manifest.json"
-_FORESEEN = ("genes.tsv", SUMMARY, "report.html", LOG, _LATEST)
+LOG = "run.log"
+_HISTORY, LATEST, MANIFEST = "history", "latest.json", "manifest.json"
+_FORESEEN = (GENES, SUMMARY, "report.html", LOG, LATEST)
 
 
 class Manifest(BaseModel):
@@ -36,7 +37,10 @@ class Manifest(BaseModel):
     run: str  # the run's folder, from the top of the results
     digests: dict[str, str]  # of the inputs, the settings and the code
     genes: dict[str, str]  # probe -> symbol
-    files: dict[str, str]  # name -> SHA-256
+    files: dict[str, str]  # name, with / after a subfolder -> SHA-256
+
+    def as_file(self) -> bytes:
+        return self.model_dump_json(indent=2).encode() + b"\n"
 
 
 class Results:
@@ -55,18 +59,23 @@ class Results:
         taken = [name for name in _FORESEEN if self.top.exists(name)]
         if taken and not self.latest() and not self._manifests():
             raise InputError(
-                f"{self.top} holds {', '.join(taken)}, but no earlier run's {_LATEST}. slicewise "
+                f"{self.top} holds {', '.join(taken)}, but no earlier run's {LATEST}. slicewise "
                 "replaces only files that it wrote: move them, or choose another --out."
             )
 
+    def holds_other_than(self, name: str) -> bool:
+        """Whether there are results here, of a kind that has no file of that name."""
+        latest = self.latest()
+        return name not in latest.files if latest else self.top.exists(SUMMARY)
+
     def latest(self) -> Manifest | None:
         """The manifest of the run that is on top; None if there is none that can be read."""
-        return self._manifest(_LATEST)
+        return self._manifest(LATEST)
 
     def is_whole(self, run: Manifest) -> bool:
         """Whether every file of the run is in the history, with the checksum that was recorded."""
         return all(
-            _sha256(self.top.read(f"{run.run}/{name}")) == checksum
+            sha256(self.top.read(f"{run.run}/{name}")) == checksum
             for name, checksum in self._as_recorded(run).files.items()
         )
 
@@ -94,7 +103,7 @@ class Results:
     def read(self, run: Manifest, name: str) -> bytes:
         """A file of the run, from the history. Raises OSError if it is not as it was written."""
         content = self.top.read(f"{run.run}/{name}")
-        if content is None or _sha256(content) != run.files[name]:
+        if content is None or sha256(content) != run.files[name]:
             raise OSError(f"{self.top}/{run.run}/{name} is gone or damaged.")
         return content
 
@@ -103,16 +112,16 @@ class Results:
 
     def _as_recorded(self, run: Manifest) -> Manifest:
         """The history's own manifest. That on top differs once the report is drawn again."""
-        return self._manifest(f"{run.run}/{_MANIFEST}") or run
+        return self._manifest(f"{run.run}/{MANIFEST}") or run
 
     def _is_on_top(self, run: Manifest) -> bool:
-        return all(_sha256(self.top.read(name)) == checksum for name, checksum in run.files.items())
+        return all(sha256(self.top.read(name)) == checksum for name, checksum in run.files.items())
 
     def _recorded_before_a_fault(self, digests: dict[str, str]) -> Manifest | None:
         """The run of an interrupted `add`, if it is in the history. A part of one is removed."""
         if self._begun is None or self._begun.digests != digests:
             return None
-        if self.top.exists(f"{self._begun.run}/{_MANIFEST}"):
+        if self.top.exists(f"{self._begun.run}/{MANIFEST}"):
             return self._begun
         self.top.remove(self._begun.run)
         return None
@@ -143,7 +152,7 @@ class Results:
         draft = f"{self._draft}/run" if self.top.path else run.run
         for name in _summary_last(run.files):
             self.top.write(f"{draft}/{name}", (staged / name).read_bytes(), durable=True)
-        self.top.write(f"{draft}/{_MANIFEST}", _as_json(run), durable=True)
+        self.top.write(f"{draft}/{MANIFEST}", run.as_file(), durable=True)
         if draft != run.run:
             self.top.move(draft, run.run)
 
@@ -160,7 +169,7 @@ class Results:
         previous = self.latest()
         ours = {pair for m in [*self._manifests(), previous or run] for pair in m.files.items()}
         names = {name for name, _ in ours} | set(run.files)
-        found = {name: _sha256(self.top.read(name)) for name in names}
+        found = {name: sha256(self.top.read(name)) for name in names}
         fresh = {name for name, checksum in run.files.items() if found[name] != checksum}
         stale = {name for name in names - set(run.files) if (name, found[name]) in ours}
         if previous == run and not fresh and not stale:
@@ -169,14 +178,21 @@ class Results:
         draft = f"{self._draft}/top"
         for name in incoming:
             self.top.write(f"{draft}/{name}", self.read(run, name), durable=True)
-        self.top.write(f"{draft}/{_LATEST}", _as_json(run), durable=True)
+        self.top.write(f"{draft}/{LATEST}", run.as_file(), durable=True)
 
-        for name in incoming:
+        # An edited file of the previous run would pass for one of this run, if it kept its name.
+        for name in {*incoming, *(previous.files if previous else ())}:
             if found[name] and (name, found[name]) not in ours:
                 self._set_aside(name)
         for name in (SUMMARY, *stale):
             self.top.remove(name)
-        for name in (_LATEST, *incoming):
+        for subfolder in _subfolders(stale) - _subfolders(run.files):
+            if not (self.top / subfolder).files():
+                self.top.remove(subfolder)
+        for subfolder in _subfolders(incoming):
+            if (self.top / subfolder).kind() == "file":
+                self._set_aside(subfolder)
+        for name in (LATEST, *incoming):
             self.top.move(f"{draft}/{name}", name)
         return True
 
@@ -188,7 +204,7 @@ class Results:
 
     def _manifests(self) -> list[Manifest]:
         names = (self.top / _HISTORY).names()
-        return [m for name in names if (m := self._manifest(f"{_HISTORY}/{name}/{_MANIFEST}"))]
+        return [m for name in names if (m := self._manifest(f"{_HISTORY}/{name}/{MANIFEST}"))]
 
     def _manifest(self, name: str) -> Manifest | None:
         """None if it is absent, damaged or not ours."""
@@ -210,17 +226,18 @@ def _describe(staged: Path, digests: dict[str, str], genes: dict[str, str]) -> M
         run=f"{_HISTORY}/{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}-{uuid.uuid4().hex[:6]}",
         digests=digests,
         genes=genes,
-        files={name: _sha256((staged / name).read_bytes()) for name in sorted(names)},
+        files={name: sha256((staged / name).read_bytes()) for name in sorted(names)},
     )
+
+
+def _subfolders(names: Iterable[str]) -> set[str]:
+    return {name.rpartition("/")[0] for name in names} - {""}
 
 
 def _summary_last(names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: (name == SUMMARY, name))
 
 
-def _sha256(content: bytes | None) -> str:
+def sha256(content: bytes | None) -> str:
+    """The checksum as a manifest has it; "" for a file that is not there."""
     return "" if content is None else hashlib.sha256(content).hexdigest()
-
-
-def _as_json(run: Manifest) -> bytes:
-    return run.model_dump_json(indent=2).encode() + b"\n"

@@ -1,47 +1,319 @@
-"""What the summary says about the run itself: where it came from, and what has changed."""
+"""A run's record: its design, tests, signature and notices, written to a directory and read back.
 
-import platform
-from importlib.metadata import version
-from typing import Any
+Whatever reads a run reads it through here, and so need not know its files or its release.
+"""
 
-from pipeline.cache.keys import code_version
-from pipeline.results.changes import difference_change_lines
-from pipeline.results.directory import Manifest
-from sdr.core.settings import METHOD_VERSION
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
 
-_PACKAGES = ("slicewise", "numpy", "scipy", "scikit-learn", "numba", "zarr", "dask", "prefect")
-_GENES_NAMED = 12
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from pipeline.analysis.outcome import Outcome
+from pipeline.base.errors import InputError
+from pipeline.base.folders import Folder
+from pipeline.base.notices import Notice
+from pipeline.base.tsv import parse_table
+from pipeline.cache.keys import content_key
+from pipeline.results.directory import sha256
+from pipeline.results.formats import names
+from pipeline.results.formats.design import StoredDesign
+from pipeline.results.formats.summary import FORMAT_VERSION, Summary
+from pipeline.results.formats.tables import StoredPairs, StoredTest, parse_frame
+from pipeline.results.run_folder import RESTORE, RunFolder
+from pipeline.results.signature.model_file import SavedModel, read_model
+from pipeline.results.summary import write_summary
+from sdr.core.arrays import Array
+from sdr.design.study import StudyDesign
+from sdr.differences.gene_test import Way
+
+_WHICH = "Give the folder that `slicewise run` names under Results"
 
 
-def versions() -> dict[str, object]:
-    ours = {"method": METHOD_VERSION, "code": code_version(), "python": platform.python_version()}
-    return {name: version(name) for name in _PACKAGES} | ours
+@dataclass(frozen=True)
+class RunRecord:
+    """Only the summary is read at once. Each other file is read, and checked, when first needed."""
+
+    folder: RunFolder
+    summary: Summary
+
+    @classmethod
+    def read(cls, location: str | Path) -> Self:
+        """From a run's directory or URL, a folder of its history, or a copy of either."""
+        folder = RunFolder(str(location))
+        if not folder.holds(names.SUMMARY):
+            raise _no_run(folder.top)
+        _refuse_later_format(folder.top)
+        content = folder.file(names.SUMMARY)
+        try:
+            return cls(folder, Summary.model_validate(json.loads(content)))
+        except ValueError as error:
+            raise InputError(
+                f"{folder.top / names.SUMMARY} is damaged, or is not a run's. {_WHICH}, "
+                "or repeat that command to restore the file."
+            ) from error
+
+    @classmethod
+    def write(cls, outcome: Outcome, summary: dict[str, Any], directory: Path) -> Self:
+        """Complete the record in ``directory``, which holds the outcome's tables and model."""
+        record, cohort = (
+            cls(RunFolder(str(directory)), Summary.model_validate(summary)),
+            outcome.cohort,
+        )
+        rows = pd.Index(cohort.series.samples).get_indexer(pd.Index(record.samples["sample"]))
+        design = StoredDesign.of(cohort.design, (), rows)
+        (directory / names.DESIGN).write_text(json.dumps(design.as_json()) + "\n", "utf-8")
+        write_summary(summary, directory)
+        return record
+
+    @property
+    def location(self) -> str:
+        return str(self.folder.top)
+
+    @property
+    def reading_notices(self) -> list[Notice]:
+        """About the files read so far. The run's own notices are in its summary."""
+        return self.folder.notices
+
+    @cached_property
+    def findings_digest(self) -> str:
+        """The same for two runs that found the same."""
+        tables = (names.DIFFERENCES, names.PAIRS, names.GENES, names.RANKING)
+        contents = [self._table(name) if self.folder.holds(name) else None for name in tables]
+        if self.summary.contrasts:
+            contents.append(sha256(self._table(names.CONTRASTS)).encode())
+        return content_key(contents)
+
+    # The design
+
+    @property
+    def classes(self) -> list[str]:
+        """The name of each class code; none for a number or a censored time."""
+        return list(self.summary.response.classes)
+
+    @property
+    def levels(self) -> list[str]:
+        """The name of each level of the second factor; none without one."""
+        return list(self._stored_design.levels)
+
+    @cached_property
+    def design(self) -> StudyDesign:
+        """As it was tested. Of releases 0.1.0 and 0.2.0, it has the response and groups alone."""
+        return self._stored_design.design()
+
+    @cached_property
+    def samples(self) -> dict[str, list[str]]:
+        """The columns of samples.tsv, as text."""
+        return self._columns(names.SAMPLES)
+
+    @cached_property
+    def _stored_design(self) -> StoredDesign:
+        if not self.folder.holds(names.DESIGN):
+            return StoredDesign.of_samples(self.samples, self.classes)
+        try:
+            return StoredDesign.model_validate_json(self.folder.file(names.DESIGN))
+        except ValidationError as error:
+            raise InputError(f"{self.folder.top / names.DESIGN} is damaged. {RESTORE}") from error
+
+    # The tests
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """ranking.tsv: a row for each analysed probe, in the order of `probes`."""
+        return parse_frame(self._table(names.RANKING))
+
+    @cached_property
+    def probes(self) -> pd.Index:
+        return pd.Index(self.ranking["probe"])
+
+    @cached_property
+    def symbols(self) -> dict[str, str]:
+        """Of every analysed probe; "" where it has none."""
+        return dict(zip(self.ranking["probe"], self.ranking["symbol"], strict=True))
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """differences.tsv: a row for each probe that differs. Release 0.1.0 did not write it."""
+        return parse_frame(self._table(names.DIFFERENCES))
+
+    def test(self, way: Way, contrast: str | None = None) -> StoredTest:
+        """Return the test of level or of spread: of all classes at once, or of that contrast."""
+        if contrast is not None:
+            assert way is Way.LEVEL, "a contrast compares levels"
+            return self._contrast_test(contrast)
+        ranking, rates = self.ranking, self.ranking[f"{way}_fdr"].fillna(1.0).to_numpy(float)
+        if way is Way.SPREAD:
+            effect = ranking.get("log2_spread_ratio", ranking["log2_variance_ratio"] / 2)
+            highest, lowest = "most_variable_in", "narrowest_in"
+        else:
+            effect, highest, lowest = ranking["mean_difference"], "highest_in", "lowest_in"
+            if "hazard_ratio_per_sd" in ranking:
+                effect = ranking["hazard_ratio_per_sd"].apply(np.log)
+        passes, lowest_in = rates <= self.summary.fdr, np.full(len(ranking), "", dtype=object)
+        if self.summary.differences:  # whose tags were given before the rates were rounded
+            differing = self.differences.set_index("probe").reindex(self.probes, fill_value="")
+            passes = differing["acts_through"].str.contains(way).to_numpy(bool)
+            lowest_in = differing[lowest].to_numpy()
+        return StoredTest(
+            effect=effect.to_numpy(float),
+            p_value=ranking[f"{way}_p"].fillna(1.0).to_numpy(float),
+            fdr=rates,
+            passes=passes,
+            highest_in=ranking[highest].to_numpy(),
+            lowest_in=lowest_in,
+        )
+
+    @property
+    def follows_level(self) -> Array:
+        """(n_probes,) bool: the spread differs, but only as the level makes it."""
+        if "follows_level" not in self.ranking:
+            return np.full(len(self.probes), False)
+        return (self.ranking["follows_level"] == "yes").to_numpy()
+
+    @cached_property
+    def contrasts(self) -> pd.DataFrame:
+        """contrasts.tsv, which can have millions of rows. A run without contrasts has none."""
+        frame = parse_frame(self._table(names.CONTRASTS))
+        if not self._has_checksum(names.CONTRASTS):
+            passing = frame["contrast"][frame["fdr"] <= self.summary.fdr].value_counts()
+            for one in self.summary.contrasts:  # rounding can only let more pass
+                if passing.get(one.name, 0) < (one.n_up or 0) + (one.n_down or 0):
+                    raise self._cut_short(names.CONTRASTS, f"it lacks findings of {one.name}")
+        return frame
+
+    @cached_property
+    def _rows_of_contrasts(self) -> dict[Any, Any]:
+        return self.contrasts.groupby("contrast", sort=False).indices
+
+    def _contrast_test(self, name: str) -> StoredTest:
+        assert name in [one.name for one in self.summary.contrasts]
+        rows = self.contrasts.iloc[self._rows_of_contrasts.get(name, [])]
+        rows = rows.set_index("probe").reindex(self.probes)
+        rates = rows["fdr"].fillna(1.0).to_numpy(float)
+        return StoredTest(
+            effect=rows["effect"].to_numpy(float),
+            p_value=rows["p_value"].fillna(1.0).to_numpy(float),
+            fdr=rates,
+            passes=rates <= self.summary.fdr,
+            standard_error=rows["se"].to_numpy(float),
+        )
+
+    def pair_table(self, n_rows: int | None = None) -> pd.DataFrame:
+        """Return the first rows of pairs.tsv, or all. Release 0.1.0 did not write it."""
+        return parse_frame(self._table(names.PAIRS), n_rows)
+
+    @cached_property
+    def pairs(self) -> StoredPairs:
+        if not (found := self.summary.differences) or not found.n_pairs_listed:
+            return StoredPairs([], [], np.zeros((0, 0)))
+        table = self.pair_table()
+        return StoredPairs(
+            list(zip(table["probe_a"], table["probe_b"], strict=True)),
+            found.tests["pairs"].classes,
+            table.filter(regex="^correlation_").to_numpy(float),
+        )
+
+    # The signature
+
+    @cached_property
+    def genes(self) -> list[dict[str, str]]:
+        """The rows of genes.tsv, as text."""
+        if not self.summary.n_genes:
+            return []
+        columns = self._columns(names.GENES)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    @cached_property
+    def model(self) -> SavedModel | None:
+        """None if the run lists no genes."""
+        if not self.summary.n_genes:
+            return None
+        return read_model(self.folder.file(names.MODEL), str(self.folder.top / names.MODEL))
+
+    @cached_property
+    def values(self) -> dict[str, Array]:
+        """The samples' values on the log scale, for the probes that the report draws."""
+        tables = [names.GENE_VALUES] if self.summary.n_genes else []
+        if self.summary.differences:
+            tables.append(names.DIFFERENCE_VALUES)
+        values: dict[str, Array] = {}
+        for name in tables:
+            long = parse_frame(self._table(name))
+            wide = long.pivot(index="probe", columns="sample", values="value")
+            wide = wide.reindex(columns=self.samples["sample"])
+            values |= zip(wide.index, wide.to_numpy(float), strict=True)
+        return values
+
+    # The files
+
+    def _columns(self, name: str) -> dict[str, list[str]]:
+        return parse_table(self._table(name), str(self.folder.top / name))
+
+    def _has_checksum(self, name: str) -> bool:
+        return self.folder.manifest is not None and name in self.folder.manifest.files
+
+    def _table(self, name: str) -> bytes:
+        """The file, checked by its checksum or else against the summary's counts."""
+        content = self.folder.file(name)
+        if self._has_checksum(name):
+            return content
+        n_rows, expected = content.count(b"\n") - 1, self._expected_rows().get(name)
+        if not content.endswith(b"\n"):
+            raise self._cut_short(name, "it ends within a line")
+        if expected is not None and n_rows != expected:
+            raise self._cut_short(name, f"it has {n_rows:,} rows, and the run wrote {expected:,}")
+        if name == names.DIFFERENCE_VALUES and n_rows % self.summary.n_samples:
+            raise self._cut_short(name, "a probe lacks some samples")
+        return content
+
+    def _expected_rows(self) -> dict[str, int]:
+        summary = self.summary
+        counts = {
+            names.SAMPLES: summary.n_samples,
+            names.RANKING: summary.n_probes,
+            names.GENES: summary.n_genes,
+            names.GENE_VALUES: summary.n_genes * summary.n_samples,
+        }
+        if found := summary.differences:
+            counts |= {names.DIFFERENCES: found.n_probes, names.PAIRS: found.n_pairs_listed or 0}
+        return counts
+
+    def _cut_short(self, name: str, sign: str) -> InputError:
+        return InputError(f"{self.folder.top / name} is cut short or was edited: {sign}. {RESTORE}")
+
+    @contextmanager
+    def blaming_edits(self) -> Iterator[None]:
+        """Explain a fault in using the tables, if no checksum vouches for them."""
+        try:
+            yield
+        except (LookupError, ValueError, TypeError, AttributeError) as error:
+            if self.folder.manifest or isinstance(error, InputError):
+                raise
+            raise InputError(
+                f"The tables in {self.location} cannot be read ({error}), and may have been "
+                f"edited. {RESTORE}"
+            ) from error
 
 
-def changes(previous: Manifest, digests: dict[str, str], genes: dict[str, str]) -> dict[str, Any]:
-    """What differs from the previous run in the inputs, the settings and the signature."""
-
-    def only_in(these: dict[str, str], those: dict[str, str]) -> list[dict[str, str]]:
-        return [{"probe": p, "symbol": symbol} for p, symbol in these.items() if p not in those]
-
-    return {
-        "previous_run": previous.run,
-        "changed": [name for name in digests if previous.digests.get(name) != digests[name]],
-        "gained": only_in(genes, previous.genes),
-        "lost": only_in(previous.genes, genes),
-    }
+def _no_run(top: Folder) -> InputError:
+    inside = [name for name in top.names() if top.exists(f"{name}/{names.SUMMARY}")]
+    return InputError(
+        f"{top} is no run directory: it has no {names.SUMMARY}. "
+        + (f"Did you mean {top / inside[0]}?" if inside else f"{_WHICH}.")
+    )
 
 
-def change_lines(changed: dict[str, Any] | None) -> list[str]:
-    if changed is None:
-        return []
-    causes = f" (changed: {', '.join(changed['changed'])})" if changed["changed"] else ""
-    differences = difference_change_lines(changed.get("differences"))
-    if not changed["gained"] and not changed["lost"] and not differences:
-        return [f"The same genes as in the previous run{causes}."]
-    lines = [f"Since the previous run{causes}:", *differences]
-    for kind in ("gained", "lost"):
-        names = [gene["symbol"] or gene["probe"] for gene in changed[kind]]
-        shown = ", ".join(names[:_GENES_NAMED]) + (", ..." if len(names) > _GENES_NAMED else "")
-        lines.append(f"  in the signature, {len(names)} {kind}" + (f": {shown}" if names else ""))
-    return lines
+def _refuse_later_format(top: Folder) -> None:
+    with suppress(json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+        version = json.loads(top.read(names.SUMMARY) or b"")["format_version"]
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"The run in {top} has format {version}, and this slicewise reads up to "
+                f"format {FORMAT_VERSION}. Upgrade slicewise."
+            )

@@ -5,10 +5,8 @@ from typing import Any
 
 from pipeline.base.errors import InputError
 from pipeline.base.folders import Folder
-from pipeline.cache.keys import content_key
-from pipeline.results.differences.tables import DIFFERENCES, PAIRS
-from pipeline.results.directory import SUMMARY
-from pipeline.results.run_folder import RunFolder
+from pipeline.results.formats.names import SUMMARY
+from pipeline.results.record import RunRecord
 
 FORMAT_VERSION = 1
 FOLDER, FINDINGS, SCORES = "replications", "replication.tsv", "scores.tsv"
@@ -27,13 +25,6 @@ VERDICTS = {
 METRICS = {"auc": "AUC", "concordance": "concordance", "correlation": "rank correlation"}
 
 
-def findings_digest(run: RunFolder) -> str:
-    """The same for two runs that found the same."""
-    return content_key(
-        [run.top.read(name) for name in (DIFFERENCES, PAIRS, "genes.tsv", "ranking.tsv")]
-    )
-
-
 def read_summary(folder: Folder) -> dict[str, Any] | None:
     """None unless the folder holds a replication."""
     try:
@@ -48,11 +39,11 @@ def read_summary(folder: Folder) -> dict[str, Any] | None:
         return None
 
 
-def replications_of(run: RunFolder) -> dict[str, dict[str, Any]]:
+def replications_of(run: RunRecord) -> dict[str, dict[str, Any]]:
     """The summaries by their folders' names. One of earlier findings has `is_current` false."""
-    folder = run.top / FOLDER
+    folder = run.folder.top / FOLDER
     found = {name: one for name in folder.names() if (one := read_summary(folder / name))}
-    digest = findings_digest(run) if found else None
+    digest = run.findings_digest if found else None
     return {
         name: summary | {"is_current": summary["provenance"]["findings_sha256"] == digest}
         for name, summary in found.items()

@@ -15,12 +15,13 @@ from pipeline.base.notices import Notice, notice_fields
 from pipeline.design.cohort import Cohort
 from pipeline.design.follow_up import count_events
 from pipeline.results.differences.summary import summarise_beyond_mean, summarise_differences
+from pipeline.results.formats.names import SUMMARY
+from pipeline.results.formats.summary import FORMAT_VERSION
 from pipeline.results.run_notices import run_notices
 from sdr.design.response import Response, group_codes
 from sdr.evidence.permutation import PermutationTest
 from sdr.results import Column
 
-FORMAT_VERSION = 1
 _LEADING = 10
 
 
@@ -98,7 +99,7 @@ def too_small_for_signature(summary: dict[str, Any]) -> bool:
 
 def write_summary(summary: dict[str, Any], directory: Path) -> None:
     text = json.dumps(summary, indent=2, allow_nan=False)
-    (directory / "summary.json").write_text(text + "\n", encoding="utf-8")
+    (directory / SUMMARY).write_text(text + "\n", encoding="utf-8")
 
 
 def _leading_genes(outcome: Outcome) -> list[dict[str, Any]]:

@@ -9,10 +9,12 @@ from pipeline.report.page import FIGURES, draw_report
 from pipeline.results.differences.enrichment import write_enrichment
 from pipeline.results.differences.exports import write_difference_exports
 from pipeline.results.differences.tables import write_differences
+from pipeline.results.formats.names import MODEL
+from pipeline.results.record import RunRecord
 from pipeline.results.signature.exports import write_exports
-from pipeline.results.signature.model_file import MODEL, write_model
+from pipeline.results.signature.model_file import write_model
 from pipeline.results.signature.tables import write_tables
-from pipeline.results.summary import summarise, write_summary
+from pipeline.results.summary import summarise
 
 
 def write_outputs(
@@ -21,7 +23,7 @@ def write_outputs(
     """Write every file, with ``extra`` merged into the summary. Returns the summary."""
     summary = write_findings(outcome, directory, extra, gene_sets)
     (directory / FIGURES).mkdir(exist_ok=True)
-    for name, content in draw_report(directory).items():
+    for name, content in draw_report(RunRecord.read(directory)).items():
         (directory / name).write_bytes(content)
     return summary
 
@@ -39,5 +41,5 @@ def write_findings(
     summary = summarise(outcome, gene_sets.notices if gene_sets else ()) | extra
     if gene_sets:
         summary["enrichment"] = write_enrichment(outcome, gene_sets, directory)
-    write_summary(summary, directory)
+    RunRecord.write(outcome, summary, directory)
     return summary

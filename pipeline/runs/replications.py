@@ -6,13 +6,13 @@ from urllib.parse import quote
 
 from pipeline.analysis.schedule import StageRunner
 from pipeline.base.errors import InputError
+from pipeline.base.folders import Folder
 from pipeline.base.progress import say
 from pipeline.config.catalog import Entry
 from pipeline.replication.replicate import Replicated, replicate
 from pipeline.report.page import PAGE
 from pipeline.report.redraw import redraw
 from pipeline.results.replications import FOLDER
-from pipeline.results.run_folder import RunFolder
 
 
 def replicate_all(entry: Entry, run_stage: StageRunner) -> list[dict[str, Any]]:
@@ -30,11 +30,11 @@ def replicate_all(entry: Entry, run_stage: StageRunner) -> list[dict[str, Any]]:
             say(f"The results in {entry.out} are whole, but the stage '{stage}' failed: {error}")
             failures.append(error)
 
-    run = RunFolder(entry.out)
-    page = run.top.read(PAGE) or b""
+    run = Folder.at(entry.out)
+    page = run.read(PAGE) or b""
     links = (f"{FOLDER}/{quote(one.summary['second']['name'])}/".encode() for one in done)
     if not all(one.reused for one in done) or not all(link in page for link in links):
-        run_stage("link replications", lambda: redraw(run))
+        run_stage("link replications", lambda: redraw(entry.out))
     if failures:
         raise failures[0]
     return [one.summary for one in done]

@@ -32,10 +32,10 @@ from pipeline.data.symbols import gene_names
 from pipeline.design.choose import select_cohort
 from pipeline.design.cohort import Cohort
 from pipeline.ingest.gene_sets import GeneSets, load_gene_sets
-from pipeline.results import record
-from pipeline.results.changes import changed_differences
+from pipeline.results.changes import change_lines, changed_differences, changes_since
 from pipeline.results.differences.terminal import early_line
 from pipeline.results.directory import LOG, Manifest, Results
+from pipeline.results.provenance import versions
 from pipeline.results.replications import replication_lines
 from pipeline.results.terminal import summary_lines
 from pipeline.runs.cost import BUSY
@@ -57,7 +57,7 @@ class Finished:
 
     def lines(self) -> list[str]:
         unchanged = f"Nothing has changed since {self.manifest.run}, so its results stand."
-        changes = [unchanged] if self.reused else record.change_lines(self.summary["changes"])
+        changes = [unchanged] if self.reused else change_lines(self.summary["changes"])
         elsewhere = [line for one in self.replications for line in ("", *replication_lines(one))]
         return [*summary_lines(self.summary), *changes, *elsewhere, f"Results: {self.results.top}"]
 
@@ -182,7 +182,7 @@ class Run:
         if (previous := self.results.latest()) is None:
             return None
         differences = changed_differences(self.results, previous, outcome)
-        return record.changes(previous, digests, genes) | {"differences": differences}
+        return changes_since(previous, digests, genes) | {"differences": differences}
 
     def _provenance(self, cohort: Cohort, workers: DaskMap) -> dict[str, Any]:
         return {
@@ -190,7 +190,7 @@ class Run:
             "source": self.entry.source.model_dump(exclude_defaults=True),
             "design": self.entry.design.model_dump(mode="json", exclude_defaults=True),
             "checksums": cohort.series.checksums,
-            "versions": record.versions(),
+            "versions": versions(),
             "cluster": {"kind": self.entry.cluster.kind, "cores": workers.cores_seen},
             "stage_seconds": {name: round(taken, 2) for name, taken in self._seconds.items()},
             "blocks": {name: dict(count) for name, count in workers.blocks.items()},

@@ -10,7 +10,8 @@ import pandas as pd
 
 from pipeline.base.tsv import write_table
 from pipeline.cache.keys import code_version
-from pipeline.results.directory import SUMMARY, Results
+from pipeline.results.directory import Results
+from pipeline.results.formats.names import SUMMARY
 from pipeline.studies.design import Plan
 
 FORMAT_VERSION = 1

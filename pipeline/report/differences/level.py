@@ -21,7 +21,7 @@ _MOST_NARROW_ROWS = 14  # a heat map of more takes two columns of the page
 
 
 def level_pictures(findings: Findings, found: Differences) -> list[Picture]:
-    if not found.summary["tests"]["mean"]["tested"]:
+    if not found.summary.tests["mean"].tested:
         return []
     layers = _layers(findings, found)
     pictures = [_volcano(findings, found, layers), _against_intensity(findings, found, layers)]

@@ -13,7 +13,7 @@ _N_NAMED, _N_DRAWN = 6, 2
 
 
 def spread_pictures(findings: Findings, found: Differences) -> list[Picture]:
-    if not found.summary["tests"]["variance"]["tested"]:
+    if not found.summary.tests["variance"].tested:
         return []
     drawn = (row for row in found.by_spread[:_N_DRAWN] if row["probe"] in found.values)
     genes = [_gene(findings, found, row, rank) for rank, row in enumerate(drawn, start=1)]

@@ -1,31 +1,26 @@
-"""The files of a run directory, read back for drawing."""
+"""A run's record, in the words and groups that its pictures use."""
 
-import json
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pipeline.base.labels import brief_labels
-from pipeline.base.tsv import read_table
 from pipeline.data.symbols import gene_name
 from pipeline.design.follow_up import OUTCOMES
-from pipeline.results.signature.model_file import MODEL, read_model
-from pipeline.results.summary import too_small_for_signature
+from pipeline.results.formats.summary import Summary
+from pipeline.results.record import RunRecord
 from sdr.core.arrays import Array
-from sdr.core.grouping import slice_values
+from sdr.design.censored_time import CensoredTime
 from sdr.predictor import Predictor
 from sdr.survival.follow_up import FollowUp
 
-TABLES = ("genes.tsv", "samples.tsv", "gene_values.tsv")
 Row = dict[str, str]
 
 
 @dataclass(frozen=True)
 class Groups:
-    """What the pictures colour by: the classes, or three ranges of a continuous response."""
+    """What the pictures colour by: the classes, or the ranges that the tests compared."""
 
     names: list[str]
     codes: Array
@@ -39,57 +34,67 @@ class Groups:
 
 @dataclass(frozen=True)
 class Findings:
-    summary: dict[str, Any]
-    genes: list[Row]
-    samples: dict[str, list[str]]
-    values: dict[str, Array]  # of each listed probe, on the log scale
-    predictor: Predictor | None  # None when no gene is listed
+    run: RunRecord
 
-    @classmethod
-    def read(cls, directory: Path) -> "Findings":
-        summary = json.loads((directory / "summary.json").read_bytes())
-        genes, samples, long = (read_table(directory / name) for name in TABLES)
-        rows = [dict(zip(genes, row, strict=True)) for row in zip(*genes.values(), strict=True)]
-        values = values_by_probe(long, samples["sample"])
-        model = read_model((directory / MODEL).read_bytes(), MODEL) if rows else None
-        return cls(summary, rows, samples, values, model.predictor if model else None)
+    @property
+    def summary(self) -> Summary:
+        return self.run.summary
+
+    @property
+    def genes(self) -> list[Row]:
+        return self.run.genes
+
+    @property
+    def samples(self) -> dict[str, list[str]]:
+        return self.run.samples
+
+    @property
+    def values(self) -> dict[str, Array]:
+        return self.run.values
+
+    @property
+    def predictor(self) -> Predictor | None:
+        """None when no gene is listed."""
+        return self.run.model.predictor if self.run.model else None
 
     @property
     def continuous(self) -> bool:
         """A censored time is not drawn as a number, but as two groups of outcomes."""
-        return self.summary["response"]["continuous"] and not self.survival
+        return self.summary.response.continuous and not self.survival
 
     @property
     def survival(self) -> bool:
-        return bool(self.summary["response"].get("event"))
+        return bool(self.summary.response.event)
 
     @property
     def follow_up(self) -> FollowUp:
-        return FollowUp(self.column("response"), self.column("event") == 1)
+        response = self.run.design.response
+        assert isinstance(response, CensoredTime)
+        return response.follow_up
 
     @property
     def field(self) -> str:
-        return self.summary["response"]["field"]
+        return self.summary.response.field
 
     @property
     def logged(self) -> bool:
         """Only a logarithm that we took is known to be to base 2."""
-        return self.summary["preprocessing"]["logged"]
+        return self.summary.preprocessing.logged
 
     @property
     def too_small(self) -> bool:
-        return too_small_for_signature(self.summary)
+        return self.summary.too_small_for_signature
 
     @property
     def evaluated(self) -> bool:
-        return self.summary["evaluation"]["scheme"] != "none"
+        return self.summary.evaluation.scheme != "none"
 
     def value_label(self, name: str) -> str:
         return f"{name} (log2)" if self.logged else name
 
     def label(self, name: str) -> str:
         """What the page calls a class, or a range of the response."""
-        return brief_labels(self.summary["response"]["classes"]).get(name, name)
+        return brief_labels(self.summary.response.classes).get(name, name)
 
     def where(self, name: str) -> str:
         if self.survival:
@@ -98,16 +103,14 @@ class Findings:
 
     @cached_property
     def groups(self) -> Groups:
+        if self.run.classes:
+            return Groups(self.run.classes, self.run.design.response.values)
+        codes = self.run.design.units.sample_slices
         if self.survival:
-            return Groups(list(OUTCOMES), self.column("range").astype(np.int64) - 1)
-        if self.continuous:
-            response = self.column("response")
-            codes = slice_values(response, 3)
-            ranges = (response[codes == code] for code in range(codes.max() + 1))
-            spans = [f"{self.field} {part.min():.4g} to {part.max():.4g}" for part in ranges]
-            return Groups(spans, codes, ordered=True)
-        names = list(self.summary["response"]["classes"])
-        return Groups(names, np.array([names.index(name) for name in self.samples["response"]]))
+            return Groups(list(OUTCOMES), codes)
+        ranges = (self.run.design.response.values[codes == code] for code in np.unique(codes))
+        spans = [f"{self.field} {part.min():.4g} to {part.max():.4g}" for part in ranges]
+        return Groups(spans, codes, ordered=True)
 
     def column(self, name: str) -> Array:
         return np.array([number(cell) for cell in self.samples[name]])
@@ -116,15 +119,6 @@ class Findings:
         """PREFIX_1, PREFIX_2 and so on."""
         names = (f"{prefix}_{k + 1}" for k in range(len(self.samples)))
         return [self.column(name) for name in names if name in self.samples]
-
-
-def values_by_probe(long: dict[str, list[str]], samples: list[str]) -> dict[str, Array]:
-    """From a table with a line for each probe and sample."""
-    order = {name: i for i, name in enumerate(samples)}
-    values = {probe: np.full(len(order), np.nan) for probe in set(long["probe"])}
-    for probe, sample, value in zip(long["probe"], long["sample"], long["value"], strict=True):
-        values[probe][order[sample]] = number(value)
-    return values
 
 
 def number(cell: str) -> float:

@@ -11,7 +11,7 @@ from pipeline.report.drawing.findings import number
 from pipeline.report.drawing.render import render
 from pipeline.report.page import FIGURES, PAGE
 from pipeline.report.replication.pictures import effect_pictures, score_pictures
-from pipeline.results.directory import SUMMARY
+from pipeline.results.formats.names import SUMMARY
 from pipeline.results.replications import FINDINGS, KINDS, SCORES
 
 _NUMBERS = ("first_effect", "second_effect", "fdr")

@@ -37,7 +37,7 @@ def further_directions(findings: Findings) -> list[Picture]:
 
 
 def _direction(findings: Findings, k: int) -> str:
-    beyond = findings.summary["fit"]["beyond_mean"][k]
+    beyond = findings.summary.fit.beyond_mean[k]
     return f"Direction {k + 1}" + (" (beyond the mean)" if beyond else "")
 
 

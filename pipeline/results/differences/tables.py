@@ -6,17 +6,17 @@ import numpy as np
 
 from pipeline.analysis.outcome import Outcome
 from pipeline.base.tsv import Table, write_table
+from pipeline.results.formats.names import DIFFERENCE_VALUES, DIFFERENCES, PAIRS
 from sdr.core.arrays import Array
 from sdr.differences.gene_test import GeneTest, Way
 
-DIFFERENCES, PAIRS, VALUES = "differences.tsv", "pairs.tsv", "difference_values.tsv"
 N_DRAWN_LEVELS, N_DRAWN_SPREADS, N_DRAWN_PAIRS, N_DRAWN_MEMBERS = 40, 6, 6, 12
 
 
 def write_differences(outcome: Outcome, directory: Path) -> None:
     write_table(directory / DIFFERENCES, differences_table(outcome))
     write_table(directory / PAIRS, pairs_table(outcome))
-    write_table(directory / VALUES, long_values(outcome, _drawn_probes(outcome)))
+    write_table(directory / DIFFERENCE_VALUES, long_values(outcome, _drawn_probes(outcome)))
 
 
 def probe_names(outcome: Outcome, rows: Array, prefix: str = "") -> Table:

@@ -22,7 +22,6 @@ from sdr.core.arrays import Array, Arrays, by_features
 from sdr.predictor import Predictor, predictor_from_arrays
 
 FORMAT_VERSION = 2  # format 1 has no predictor_temperature, normalisation or adjustment
-MODEL = "model.npz"
 _SPARE_DONORS = 4  # times the neighbours that imputation needs, as a new series may lack some
 
 

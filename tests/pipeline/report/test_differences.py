@@ -18,6 +18,7 @@ from pipeline.config.design import Design
 from pipeline.data.series import Series
 from pipeline.design.choose import select_cohort
 from pipeline.report.page import draw_report
+from pipeline.results.record import RunRecord
 from pipeline.results.terminal import summary_lines
 from pipeline.runs.outputs import write_outputs
 from tests.finished_runs import QUICK, SCRIPT, UNTESTED, files
@@ -73,7 +74,7 @@ def redrawn(written, folder, summary=None):
             (folder / name).write_bytes(content)
     if summary:
         (folder / "summary.json").write_text(json.dumps(summary))
-    return draw_report(folder)
+    return draw_report(RunRecord.read(folder))
 
 
 def bitmaps(svg):
@@ -204,14 +205,18 @@ def test_the_page_does_not_grow_with_the_platform(tmp_path):
     for name in ("mean_level", "mean_difference", "log2_spread_ratio"):
         more[name] = rng.normal(size=len(more)).round(3)
     written["ranking.tsv"] += more.to_csv(sep="\t", header=False, index=False).encode()
-    assert len(redrawn(written, tmp_path)["report.html"]) < len(written["report.html"]) + 1e6
+    summary = summary_of(written)
+    summary["n_probes"] += len(more)
+    assert (
+        len(redrawn(written, tmp_path, summary)["report.html"]) < len(written["report.html"]) + 1e6
+    )
 
 
 def test_a_run_of_the_first_release_keeps_its_figures_and_claims_no_new_test(tmp_path):
     with tarfile.open(Path(__file__).parents[2] / "released/0.1.0.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     (old,) = tmp_path.glob("**/results/classes")
-    drawn = draw_report(old)
+    drawn = draw_report(RunRecord.read(old))
     assert set(figures(drawn)) == {file.stem for file in old.glob("figures/*.svg")}
     text = Page(drawn).text
     assert "did not test every gene and pair" in text and "empirical Bayes" not in text

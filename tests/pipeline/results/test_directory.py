@@ -46,6 +46,23 @@ def test_earlier_runs_are_kept_and_the_latest_is_on_top(add, out):
     assert not list(out.parent.rglob(".partial-*"))
 
 
+def test_the_lists_of_a_former_run_do_not_pass_for_the_latest_ones(add, out):
+    add("one", (*NAMES, "lists/a[1].tsv", "lists/a1.tsv", "lists/edited.tsv", "empty/b.tsv"))
+    (out / "lists/edited.tsv").write_text("annotated")
+    second = add("two", (*NAMES, "lists/a1.tsv"))
+    lists = {file.name.split("-")[0]: file.read_text() for file in (out / "lists").iterdir()}
+    assert lists == {"a1.tsv": "two", "edited.kept": "annotated"}
+    assert (out / second.run / "lists/a1.tsv").read_text() == "two"
+    assert not (out / "empty").exists()
+
+
+def test_a_file_with_the_name_of_a_subfolder_is_kept(add, out):
+    Folder.at(out).write("figures", b"mine")
+    add("one")
+    assert texts(out) == {"one"}
+    assert [file.read_text() for file in out.glob("figures.kept-*")] == ["mine"]
+
+
 def test_other_files_are_left_alone(add, out):
     Folder.at(out).write("figures/mine.svg", b"mine")
     Folder.at(out).write("extra.tsv", b"mine")
