@@ -2,8 +2,8 @@
 
 python -m tests.released.golden [DESIGN...]
 
-A table's rows are matched by their probe or sample, and a summary's values by their place. Two
-further columns of a table are "(rows)", whether a row is there, and "(order)", its position.
+Rows are matched by their probe or sample, or else by their place. Two further columns of a table
+are "(rows)", whether a row is there, and "(order)", its position. A summary's list has "(length)".
 """
 
 import argparse
@@ -97,10 +97,13 @@ def differences(design, released, current):
             continue
         today = read(current / name) if (current / name).exists() else {}
         for column, then in read(file).items():
+            # Rows that came or went are counted once, under "(rows)" or "(length)".
+            in_a_list = "[]" in column and f"{column.split('[]')[0]}.(length)" in today
+            in_a_table = "(rows)" in today and column != "(rows)"
             now = today.get(column, pd.Series("(absent)", then.index))
-            # A table's rows that came or went are counted once, under "(rows)".
-            by_shared_rows = "(rows)" in today and column != "(rows)"
-            join = "inner" if by_shared_rows else "outer"
+            if in_a_list and column not in today and _is_emptied(column, today):
+                continue
+            join = "inner" if in_a_list or in_a_table else "outer"
             then, now = then.align(now, join=join, fill_value="(absent)")
             if (changed := _changed(column, then, now)).any():
                 found.append(Difference(design, name.as_posix(), column, then, now, changed))
@@ -111,6 +114,11 @@ def is_explained(difference, moves):
     """Whether an entry covers the difference, and the checks of all that cover it hold."""
     covering = [move for move in moves if move.covers(difference)]
     return bool(covering) and all(move.check.holds(difference) for move in covering)
+
+
+def _is_emptied(column, today):
+    """Whether the list that holds this field of a summary has no items."""
+    return (today[f"{column.split('[]')[0]}.(length)"] == "0").all()
 
 
 def _changed(column, then, now):
@@ -130,9 +138,9 @@ def _reader(file):
     return {".tsv": _table, ".rnk": _gene_list, ".txt": _gene_list, ".gmt": _sets}.get(file.suffix)
 
 
-def _columns(rows, names):
+def _columns(rows, names, headings):
     """Rows with one name, such as a probe's pairs in a replication, are numbered."""
-    table = pd.DataFrame(rows, dtype=str)
+    table = pd.DataFrame(rows, columns=headings, dtype=str)
     table["(rows)"], table["(order)"] = "there", [str(place) for place in range(len(rows))]
     repeats = pd.Series(names, dtype=str).groupby(names).cumcount()
     table.index = [
@@ -146,13 +154,14 @@ def _table(file):
     names = [[row[name] for name in _ROW_NAMES if name in row] for row in rows]
     if file.name == "replication.tsv":
         names = [[*name, row["partner_probe"]] for name, row in zip(names, rows, strict=True)]
-    return _columns(rows, [" ".join(name).strip() for name in names])
+    headings = file.read_text(encoding="utf-8").split("\n")[0].split("\t")
+    return _columns(rows, [" ".join(name).strip() for name in names], headings)
 
 
 def _gene_list(file):
     lines = [line.split("\t") for line in file.read_text(encoding="utf-8").splitlines()]
-    rows = [dict(zip(("gene", "score"), line, strict=False)) for line in lines]
-    return _columns(rows, [row["gene"] for row in rows])
+    headings = ["gene", "score"] if file.suffix == ".rnk" else ["gene"]
+    return _columns(lines, [line[0] for line in lines], headings)
 
 
 def _sets(file):
@@ -166,7 +175,7 @@ def _summary_columns(file):
     columns = {}
     for place, value in _leaves(json.loads(file.read_text(encoding="utf-8"))):
         if not _NO_RESULT.search(place):
-            columns.setdefault(re.sub(r"\[\d+\]", "[]", place), {})[place] = str(value)
+            columns.setdefault(re.sub(r"\[\w+\]", "[]", place), {})[place] = str(value)
     return {column: pd.Series(values) for column, values in columns.items()}
 
 
@@ -178,7 +187,10 @@ def _leaves(value, place=""):
     elif isinstance(value, list):
         yield f"{place}.(length)", len(value)
         for position, item in enumerate(value):
-            yield from _leaves(item, f"{place}[{position}]")
+            name = item.get("probe", position) if isinstance(item, dict) else position
+            yield from _leaves(item, f"{place}[{name}]")
+            if name != position:
+                yield f"{place}[{name}].(order)", position
     else:
         yield place, value
 

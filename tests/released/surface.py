@@ -127,6 +127,14 @@ def outputs(folder):
     return sorted(line for line in found if not any(part in line for part in data))
 
 
+def emptied(folder):
+    """The beginnings of those lines of `outputs` that a null or an empty list leaves out."""
+    fields = json_fields(json.loads((folder / "summary.json").read_text()))
+    contents = ((field + ".", field + "[", field + ":") for field in fields if ": " not in field)
+    empty = (starts for starts in contents if not any(one.startswith(starts) for one in fields))
+    return tuple(f"summary.json{start}" for starts in empty for start in starts)
+
+
 def printed_fields(folder):
     """The fields that `--json` prints, apart from `predict`, which prints its summary.json."""
     asked = {"inspect": ("inspect", "series.zarr"), "cache show": ("cache", "show")}
