@@ -147,7 +147,10 @@ def _refutations(counts: list[dict[str, Any]]) -> str:
 def _part(cohort: Cohort, rows: Array) -> Cohort:
     rows = np.sort(rows)
     return replace(
-        cohort, series=take(cohort.series, rows, ()), response=cohort.response.take(rows)
+        cohort,
+        series=take(cohort.series, rows, ()),
+        response=cohort.response.take(rows),
+        file_rows=None,
     )
 
 

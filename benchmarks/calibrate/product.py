@@ -1,6 +1,6 @@
 """How the claims reach slicewise. No other module of this package calls it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,7 +17,6 @@ from pipeline.config.design import Design
 from pipeline.data.series import Series
 from pipeline.design.choose import select_cohort
 from pipeline.design.cohort import Cohort
-from pipeline.design.filters import take
 from pipeline.replication.comparison import compare_studies
 from pipeline.replication.first_study import FirstStudy
 from pipeline.results.replications import KINDS, counts_of
@@ -100,12 +99,9 @@ def replication_in_noise(draw: Draw) -> dict[str, bool]:
     The run is of 300 samples of breast_scanb, and the second study has 60 of the other 100. Random
     labels mix the classes' real differences into every gene, and keep all correlations.
     """
-    first, cohort, others, _ = _first_study(draw.folder, draw.n_probes)
-    rng = draw.rng()
-    second = _part(cohort, rng.choice(others, 60, replace=False))
-    labels = replace(second.response, values=rng.permutation(60) % 2)
-    analysis = Analysis(fdr=ALPHA, seed=draw.number)
-    summary = compare_studies(first, replace(second, response=labels), analysis, 99).summary
+    first, others, _ = _first_study(draw.folder, draw.n_probes)
+    second = cohort_of(Study(draw.rng().permutation(others)[:60], np.arange(60) % 2))
+    summary = compare_studies(first, second, Analysis(fdr=ALPHA, seed=draw.number), 99).summary
     rejections = {"signature's score": summary["signature"]["p_value"] <= ALPHA}
     for kind, label in KINDS.items():
         counts = counts_of(summary, kind)
@@ -115,19 +111,11 @@ def replication_in_noise(draw: Draw) -> dict[str, bool]:
 
 
 @cache
-def _first_study(
-    folder: Path, n_probes: int
-) -> tuple[FirstStudy, Cohort, Array, TemporaryDirectory]:
-    """Return the run, the cohort, the rows left over, and the folder, which must outlive them."""
+def _first_study(folder: Path, n_probes: int) -> tuple[FirstStudy, Array, TemporaryDirectory]:
+    """Return the run, the other samples' values, and the run's folder, which must outlive it."""
     cohort = real_cohort("breast_scanb", folder, n_probes)
-    rows, run = np.arange(len(cohort.response)), TemporaryDirectory()
-    outcome = analyse(_part(cohort, rows[rows % 4 > 0]), _WITHOUT_EVIDENCE)
+    X, y = cohort.series.expression, cohort.response.values
+    in_run, run = np.arange(len(y)) % 4 > 0, TemporaryDirectory()
+    outcome = analyse(cohort_of(Study(X[in_run], y[in_run])), _WITHOUT_EVIDENCE)
     write_findings(outcome, Path(run.name), {})
-    return FirstStudy.at(run.name), cohort, rows[::4], run
-
-
-def _part(cohort: Cohort, rows: Array) -> Cohort:
-    rows = np.sort(rows)
-    return replace(
-        cohort, series=take(cohort.series, rows, ()), response=cohort.response.take(rows)
-    )
+    return FirstStudy.at(run.name), X[~in_run], run
