@@ -27,6 +27,7 @@ from pipeline.design.choose import select_cohort
 from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array
+from sdr.differences.gene_test import Way
 
 FINDINGS = ("Signature", "Level", "Spread", "Pairs", "Beyond the mean")
 N_PLANTED, PLANTED_SHIFT = 20, 2.0  # standard deviations
@@ -49,7 +50,7 @@ def quick_analysis(series: Series, seed: int, *adjust: str) -> Outcome:
 def findings(outcome: Outcome) -> list[float]:
     found = outcome.differences
     beyond = found.tests.beyond_mean_p_value
-    kinds = (found.in_level, found.in_spread, found.partners)
+    kinds = map(found.differs, Way)
     return [outcome.verdict.word == "signal", *map(np.any, kinds), (beyond or 1.0) <= FDR]
 
 
@@ -65,7 +66,7 @@ def nuisance_draw(draw: int, options: argparse.Namespace) -> list[float]:
     X, nuisance = (with_batch if options.part == "batch" else with_age)(study.X, y, rng)
     ignored = findings(quick_analysis(with_fields(X, y, nuisance), draw))
     planted = quick_analysis(with_fields(X + np.outer(y, shifts), y, nuisance), draw, "nuisance")
-    true, level = shifts[planted.model.preprocessor.kept] > 0, planted.differences.in_level
+    true, level = shifts[planted.preprocessor.kept] > 0, planted.differences.differs(Way.LEVEL)
     listed = planted.genes.listed
     return [
         *ignored,
@@ -90,8 +91,7 @@ def level_p_values(cohort: Cohort) -> tuple[Array, Array]:
     analysis = Analysis(pairs=False)
     preprocessor = fit_log_values(cohort, analysis)
     levels = cohort_differences(cohort, preprocessor, analysis).levels
-    assert levels is not None
-    return preprocessor.kept, levels.result.p_value
+    return preprocessor.kept, levels.genes.p_value
 
 
 def counts(options: argparse.Namespace) -> None:
@@ -104,7 +104,7 @@ def counts(options: argparse.Namespace) -> None:
 
     cohort, table = checked(series, "population", "class"), StringIO()
     kept, p_values = level_p_values(cohort)
-    design = [cohort.response.values, cohort.covariate_terms().terms]
+    design = [cohort.response.values, cohort.design.terms]
     np.savetxt(table, np.column_stack([*design, cohort.series.expression[:, kept]]).T)
     printed = subprocess.check_output(
         ["Rscript", "-e", VOOM.replace("\n", "; ")], input=table.getvalue(), text=True
