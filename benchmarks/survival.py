@@ -31,7 +31,7 @@ from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array
 from sdr.core.blocks import serial_map
-from sdr.evidence.metrics import survival_metrics
+from sdr.scoring.scorer import Predictions
 from sdr.survival.follow_up import FollowUp
 from sdr.survival.score_tests import fit_features
 
@@ -91,7 +91,7 @@ def cohorts_draw(
     analysis = Analysis(baselines=("l1", "ridge"), seed=options.seed + draw)
     found = evaluate(cohort, plan_folds(cohort, analysis), serial_map)
     risk = in_r(GLMNET, log_values(cohort), follow_up, found.folds)
-    glmnet = survival_metrics(cohort.response, risk, 0, found.folds)["concordance"].value
+    glmnet = found.scorer.metrics(Predictions(risk))["concordance"].value
     ours, l1, ridge = (
         method.metrics["concordance"].value for method in (found.nested, *found.baselines.values())
     )

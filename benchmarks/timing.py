@@ -17,7 +17,7 @@ from pipeline.cluster.start import dask_map
 from pipeline.config.cluster import Cluster
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
-from sdr.comparison.baselines.l1 import fit_l1
+from sdr.comparison.baselines.l1 import fit_l1_logistic
 from sdr.core.settings import RECIPES, Settings
 from sdr.design.classes import Classes
 
@@ -92,5 +92,5 @@ def _warm_up() -> None:
     X, y = factor_model(100, 200)
     for name in RECIPES:
         recipe.fit(X, Classes(y), Settings(recipe=name))
-    fit_l1(X, Classes(y), 0)
+    fit_l1_logistic(X, Classes(y), 0)
     Preprocessor().fit_transform(factor_model(20, 50, missing=0.1)[0])

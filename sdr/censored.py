@@ -6,13 +6,16 @@ events, so the partial likelihood takes its place.
 """
 
 from dataclasses import replace
+from functools import singledispatch
 
 import numpy as np
 
 from sdr.core.arrays import Array
 from sdr.core.constants import N_FOLDS
+from sdr.core.random import Stream, rng
 from sdr.core.settings import Settings
 from sdr.core.standardize import Standardized
+from sdr.design.censored_time import CensoredTime
 from sdr.design.folds import assign_folds
 from sdr.design.response import Response
 from sdr.results import Fit
@@ -24,16 +27,23 @@ _PATH = np.concatenate([[1.0], np.geomspace(0.8, 0.05, 23)])
 _NO_FEATURES = 1e12  # times that penalty: one at which no inner fold selects anything either
 
 
+@singledispatch
 def with_hazard_direction(
-    fit: Fit, data: Standardized, response: Response, settings: Settings
+    response: Response, fit: Fit, data: Standardized, settings: Settings
 ) -> Fit:
     """``fit`` with the Cox lasso's direction in place of those that act through their means.
 
-    Any other response, recipe or a pool without the means leaves ``fit`` as it is.
+    Any response but a censored time, any other recipe or a pool without the means leaves ``fit``
+    as it is.
     """
-    if response.follow_up is None or settings.recipe != "auto" or not settings.has_means:
+    return fit
+
+
+@with_hazard_direction.register
+def _(response: CensoredTime, fit: Fit, data: Standardized, settings: Settings) -> Fit:
+    if settings.recipe != "auto" or not settings.has_means:
         return fit
-    folds = assign_folds(response, N_FOLDS, np.random.default_rng([settings.seed, 1]))
+    folds = assign_folds(response, N_FOLDS, rng(settings.seed, Stream.DIRECTIONS))
     direction, scores, gain = _hazard_direction(data.XT.T, response.follow_up, folds)
     if not direction.any():
         return fit

@@ -1,6 +1,7 @@
 """Prediction from the reduced predictors: QDA for classes, a smooth regression otherwise."""
 
 from dataclasses import dataclass, fields, replace
+from functools import singledispatch
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -9,6 +10,8 @@ from scipy.special import log_softmax, softmax
 
 from sdr.core.arrays import Array, Arrays
 from sdr.core.slice_moments import SliceMoments
+from sdr.design.censored_time import CensoredTime
+from sdr.design.classes import Classes
 from sdr.design.response import Response, group_codes
 from sdr.survival.risk_score import RiskScore, fit_risk_score
 
@@ -56,6 +59,8 @@ class QDA(_Stored):
     def predict(self, scores: Array) -> Array:
         return self.classes[self.predict_proba(scores).argmax(axis=1)]
 
+    forecast = predict_proba  # what a scorer pools: all that a predictor says of a sample
+
 
 @dataclass(frozen=True)
 class SmoothRegression(_Stored):
@@ -72,6 +77,8 @@ class SmoothRegression(_Stored):
     def predict(self, scores: Array) -> Array:
         return self.intercept + _kernel(scores @ self.whitening, self.anchors) @ self.weights
 
+    forecast = predict
+
 
 Predictor = QDA | SmoothRegression | RiskScore
 
@@ -81,11 +88,22 @@ def fit_predictor(scores: Array, response: Response, equal_spreads: bool = False
 
     With ``equal_spreads`` all classes get the pooled covariance, so the boundaries are linear.
     """
-    if response.follow_up is not None:
-        return fit_risk_score(scores, response.follow_up)
-    if response.continuous:
-        return _fit_regression(scores, response.values)
+    return _fit_for(response, scores, equal_spreads)
+
+
+@singledispatch
+def _fit_for(response: Response, scores: Array, equal_spreads: bool) -> Predictor:
+    return _fit_regression(scores, response.values)
+
+
+@_fit_for.register
+def _(response: Classes, scores: Array, equal_spreads: bool) -> Predictor:
     return calibrated(fit_qda(scores, response.values, equal_spreads), scores, response)
+
+
+@_fit_for.register
+def _(response: CensoredTime, scores: Array, equal_spreads: bool) -> Predictor:
+    return fit_risk_score(scores, response.follow_up)
 
 
 def predictor_from_arrays(arrays: Arrays) -> Predictor:

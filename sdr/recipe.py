@@ -46,7 +46,7 @@ def reduce(response: Response, settings: Settings, column_fits: ColumnFits) -> F
     """Everything after the column lassos: forward selection, the refit and the dimension."""
     with recorded_caps() as caps:
         fit = _recipe(settings).reduce(response, settings, column_fits)
-        fit = with_hazard_direction(fit, column_fits.data, response, settings)
+        fit = with_hazard_direction(response, fit, column_fits.data, settings)
     return replace(fit, notes=(*fit.notes, *caps))
 
 
@@ -55,7 +55,7 @@ def refit(X: Array, response: Response, settings: Settings, selection: Selection
     data = standardize(X)
     with recorded_caps() as caps:
         fit = _recipe(settings).refit(data, response, settings, selection)
-        fit = with_hazard_direction(fit, data, response, settings)
+        fit = with_hazard_direction(response, fit, data, settings)
     return replace(fit, notes=(*fit.notes, *caps))
 
 
@@ -81,7 +81,7 @@ def fit_directions(
 
     with recorded_caps() as caps:
         found = auto_recipe.fit_directions(data, response, settings, get_selection)
-        found = with_hazard_direction(found, data, response, settings)
+        found = with_hazard_direction(response, found, data, settings)
     return replace(found, notes=tuple(caps))
 
 

@@ -72,7 +72,7 @@ class Outcome:
         """Whether ridge regression on all probes clearly beats the signature, if it was run."""
         if self.evaluation is None or "ridge" not in self.evaluation.baselines:
             return None
-        return self.evaluation.loses_to_ridge(self.cohort.response, self.analysis.seed)
+        return self.evaluation.loses_to_ridge()
 
     @property
     def beyond_mean_improves_prediction(self) -> bool | None:
@@ -80,5 +80,4 @@ class Outcome:
         if self.signature is None or self.evaluation is None or self.verdict.word == "untested":
             return None
         uses_more = self.verdict.word == "signal" and self.signature.model.fit.beyond_mean.any()
-        response, seed = self.cohort.response, self.analysis.seed
-        return bool(uses_more) and self.evaluation.beats_means_only(response, seed)
+        return bool(uses_more) and self.evaluation.beats_means_only()

@@ -21,13 +21,9 @@ from sdr.design.censored_time import CensoredTime
 from sdr.design.classes import Classes
 from sdr.design.number import Number
 from sdr.design.response import Response
-from sdr.evidence.metrics import (
-    class_scores,
-    classification_metrics,
-    regression_metrics,
-    survival_metrics,
-)
 from sdr.predictor import QDA
+from sdr.scoring.classes import class_scores
+from sdr.scoring.scorer import Predictions
 from sdr.survival.concordance import has_comparable_pairs
 from sdr.survival.follow_up import FollowUp
 
@@ -120,17 +116,15 @@ def _score(model: SavedModel, new: Labelled, reduced: Array, rows: Array) -> dic
             response: Response = Classes(new.values[rows].astype(np.int64), groups=groups)
             probabilities = predictor.predict_proba(reduced[rows])
             scores = class_scores(probabilities, predictor.priors)
-            metrics = classification_metrics(response, predicted, scores, seed=0)
         elif new.events is not None:
             follow_up = FollowUp(new.values[rows], new.events[rows] == 1)
             if not has_comparable_pairs(follow_up):
                 return None
             response = CensoredTime.of(follow_up, groups)
-            metrics = survival_metrics(response, predicted, seed=0)
         else:
             response = Number(new.values[rows], groups=groups)
-            metrics = regression_metrics(response, predicted, seed=0)
+        metrics = response.scorer().metrics(Predictions(predicted, scores=scores))
     undefined = () if np.ptp(response.values) else ("r2", "mcc")
     metrics = {k: v for k, v in metrics.items() if np.isfinite(v).all() and k not in undefined}
-    held_out = HeldOut("these samples", predicted, probabilities, scores, metrics)
+    held_out = HeldOut(predicted, probabilities, scores, label="these samples", metrics=metrics)
     return {"n": len(response), **held_out_summary(held_out, response)}

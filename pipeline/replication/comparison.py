@@ -19,8 +19,8 @@ from pipeline.replication.signature import score_signature
 from pipeline.results.replications import FINDINGS, KINDS, SCORES
 from pipeline.results.summary import describe_response
 from sdr.core.arrays import Array
+from sdr.core.constants import ALPHA
 from sdr.differences.false_discovery import MOST_SHUFFLES
-from sdr.evidence.permutation import LEVEL
 from sdr.replication.second_study import SecondStudy
 from sdr.replication.shared_samples import FEWEST_FEATURES, find_copies
 
@@ -171,7 +171,7 @@ def _warnings(summary: dict[str, Any]) -> list[Notice]:
 
 def _notes(studies: Studies) -> list[Notice]:
     notes, n_orders = [], len(studies.second.orders)
-    if 1 / n_orders > LEVEL:
+    if 1 / n_orders > ALPHA:
         notes.append(
             Notice(
                 Code.FEW_ARRANGEMENTS,

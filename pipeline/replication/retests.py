@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.replication.first_study import Finding, FirstStudy
 from pipeline.replication.matching import Matching, Probes
 from sdr.core.arrays import Array
-from sdr.evidence.permutation import LEVEL as SIGNIFICANCE
+from sdr.core.constants import ALPHA
 from sdr.replication import power
 from sdr.replication.claims import OTHERS, PAIR, Claims
 from sdr.replication.second_study import Retest, SecondStudy
@@ -127,7 +127,7 @@ def _counts(
 ) -> dict[str, Any]:
     done = [row for row in rows if not row["not_tested"]]
     expected = _expected(studies, tested, retest.information[retest.tested])
-    if retest.overall_p_value <= SIGNIFICANCE:
+    if retest.overall_p_value <= ALPHA:
         verdict = "replicates"
     elif retest.opposite_p_value <= _REVERSED_LEVEL:
         verdict = "reversed"

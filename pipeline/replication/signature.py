@@ -12,8 +12,8 @@ from pipeline.design.cohort import Cohort
 from pipeline.replication.retests import Studies
 from pipeline.results.signature.model_file import SavedModel
 from sdr.core.arrays import Array
-from sdr.evidence.metrics import Estimate, classification_metrics, survival_metrics
 from sdr.predictor import QDA
+from sdr.scoring.scorer import Estimate, Predictions
 
 _NORMAL_QUANTILE = 1.96
 
@@ -44,14 +44,16 @@ def score_signature(
     response, estimate = cohort.response, None
     if isinstance(model.predictor, QDA):
         name, scores = "auc", _log_odds(model.predictor, reduced, list(studies.class_codes())[:-1])
-        estimate = classification_metrics(response, scores.argmax(axis=1), scores, seed=0)[name]
+        estimate = response.scorer().metrics(Predictions(scores.argmax(axis=1), scores=scores))[
+            name
+        ]
         table: Table = {f"score_{c}": scores[:, k] for k, c in enumerate(cohort.classes)}
     else:
         predicted = model.predictor.predict(reduced)
         scores, table = predicted[:, None], {"score": predicted}
         if response.follow_up is not None:
             name = "concordance"
-            estimate = survival_metrics(response, predicted, seed=0)[name]
+            estimate = response.scorer().metrics(Predictions(predicted))[name]
         else:
             name, n_units = "correlation", len(studies.second.comparison.units)
             estimate = _rank_correlation(predicted, response.values, n_units)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pipeline.analysis.outcome import Outcome
-from pipeline.analysis.signature.evaluation import main_metric
 from pipeline.analysis.signature.verdict import too_few_permutations
 from pipeline.base.labels import listing
 from pipeline.base.notices import Code, Notice
@@ -49,16 +48,15 @@ def _warnings(outcome: Outcome) -> list[Notice]:
                 cohort.series.samples_at(far),
             )
         )
-    if evaluation and outcome.verdict.word == "signal":
-        metric = main_metric(cohort.response)
-        if evaluation.nested.metrics[metric.key].low <= metric.chance:
-            notices.append(
-                Notice(
-                    Code.WEAK_PREDICTION,
-                    "The permutation test is significant, but held-out samples are not predicted "
-                    "clearly better than by chance. Treat the list as a lead to be confirmed.",
-                )
+    is_signal = outcome.verdict.word == "signal"
+    if is_signal and evaluation and not evaluation.beats_chance(evaluation.nested):
+        notices.append(
+            Notice(
+                Code.WEAK_PREDICTION,
+                "The permutation test is significant, but held-out samples are not predicted "
+                "clearly better than by chance. Treat the list as a lead to be confirmed.",
             )
+        )
     return notices
 
 
@@ -93,7 +91,7 @@ def _gap_warnings(outcome: Outcome) -> list[Notice]:
 
 def _diffuse_note(outcome: Outcome) -> Notice:
     assert outcome.evaluation is not None
-    name, label, _ = main_metric(outcome.cohort.response)
+    name, label, _ = outcome.evaluation.scorer.main_metric
     ridge, ours = outcome.evaluation.baselines["ridge"], outcome.evaluation.nested
     return Notice(
         Code.DIFFUSE_SIGNAL,

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.metrics import confusion_matrix
 
 from pipeline.analysis.outcome import Outcome
-from pipeline.analysis.signature.evaluation import HeldOut, concordance_strata
+from pipeline.analysis.signature.evaluation import HeldOut
 from pipeline.base.notices import Notice, notice_fields
 from pipeline.design.cohort import Cohort
 from pipeline.design.follow_up import count_events
@@ -174,11 +174,11 @@ def _evaluation(outcome: Outcome) -> dict[str, Any]:
     evaluation, cohort = outcome.evaluation, outcome.cohort
     if outcome.signature is None or evaluation is None:
         return {"scheme": "none", "errors": None, "n": 0}
-    optimistic, strata = (
+    optimistic, within_folds = (
         outcome.signature.authors_protocol,
-        concordance_strata(cohort.response, evaluation.folds),
+        evaluation.scorer.scores_within_folds,
     )
-    return ({"within_folds": strata is not None} if cohort.endpoint else {}) | {
+    return ({"within_folds": within_folds} if cohort.endpoint else {}) | {
         "scheme": outcome.analysis.evaluate,
         "n": len(cohort.response),
         "n_folds": len(evaluation.n_genes),

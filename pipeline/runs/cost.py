@@ -68,5 +68,5 @@ def column_seconds(
 
 
 def search_seconds(n_samples: int, n_features: int) -> float:
-    """Of the rest of a fit, which runs on one core."""
+    """Return the expected seconds of the likelihood search, which runs on one core."""
     return _SEARCH.seconds(n_samples, n_features)

@@ -11,11 +11,10 @@ from sdr.columns.pool import Pool
 from sdr.comparison.estimators import SCSIR, SEASSIR, TCSAVE, LassoSIR
 from sdr.core.arrays import Array
 from sdr.core.settings import Settings
-from sdr.design.classes import Classes
-from sdr.design.number import Number
 from sdr.efficient.reselection import reselect
 from sdr.results import Fit
 from sdr.simulation import Simulation, frobenius_loss, spectral_loss
+from sdr.validation import read_response
 
 SHARING_COLUMNS = ("as-save", "as-ens", "reselected")  # one set of column lassos serves them all
 _COMPARISONS = {"sc-sir": SCSIR, "seas-sir": SEASSIR, "lasso-sir": LassoSIR}
@@ -47,7 +46,7 @@ def _column_selections(
     sample: Simulation, methods: Sequence[str], seed: int
 ) -> Iterator[tuple[str, Fit, Fit]]:
     """Each method of ours, with its fits for the dimension estimated and given."""
-    response = Number(sample.y) if sample.continuous else Classes(sample.y)
+    response = read_response(sample.y)
     X, d = sample.X, len(sample.basis)
 
     def both(settings: Settings, fits: recipe.ColumnFits) -> tuple[Fit, Fit]:

@@ -13,7 +13,6 @@ from sdr.auto.stepwise import max_loadings, stepwise_features
 from sdr.auto.training import TrainingFold, sums_of_squares
 from sdr.core import constants
 from sdr.core.arrays import Array
-from sdr.core.standardize import normal_scores
 from sdr.design.response import Response, group_codes
 from sdr.likelihoods.thresholds import Thresholds
 from sdr.solvers.caps import report_cap
@@ -39,7 +38,7 @@ def mean_directions(
     response : its classes' indicators, or its normal scores, are the targets
     folds : (n_samples,) each sample's inner fold, of at least two
     """
-    F, n_samples, total_squares = _targets(response), len(folds), sums_of_squares(XT)
+    F, n_samples, total_squares = response.mean_targets(), len(folds), sums_of_squares(XT)
     path = np.geomspace(1.0, constants.SMALLEST_LAMBDA, constants.N_LAMBDAS)[1:]
     lambdas = np.abs(F @ XT.T).max() / n_samples * path
     predictions, intercepts = np.empty((len(lambdas) + 2, *F.shape)), np.empty(F.shape)
@@ -96,18 +95,6 @@ def _choose_candidate(losses: Array, groups: Array, is_empty: Array) -> int:
         return _NULL
     is_close = (mean_excess <= standard_errors) & ~is_empty
     return int(np.argmax(is_close[:_STEPWISE]))
-
-
-def _targets(response: Response) -> Array:
-    """(n_targets, n_samples) centred: the normal scores, or the indicators of the classes."""
-    if response.continuous:
-        response_scores = normal_scores(response.values)
-        return (response_scores - response_scores.mean())[None]
-    classes, slices = np.unique(response.values, return_inverse=True)
-    n_classes = len(classes)
-    # With two classes the first indicator is one minus the second, and adds nothing.
-    F = (np.eye(n_classes)[1:] if n_classes == 2 else np.eye(n_classes))[:, slices]
-    return F - F.mean(axis=1, keepdims=True)
 
 
 def _fit_candidates(

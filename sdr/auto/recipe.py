@@ -14,6 +14,7 @@ from sdr.columns.forward_selection import forward_selection
 from sdr.columns.pool import Pool
 from sdr.core import constants
 from sdr.core.arrays import Array
+from sdr.core.random import Stream, rng
 from sdr.core.settings import Settings
 from sdr.core.slice_moments import SliceMoments
 from sdr.core.standardize import Standardized
@@ -78,8 +79,8 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
     pool, pae = Pool(data.XT.T, response, settings), fit.pae_curve
     if selection.columns:
         importance = np.abs(fit.components * data.scale).sum(axis=0)
-        rng = np.random.default_rng([settings.seed, 2])
-        pae = pae_curve(data.XT, pool.responses_of(selection.columns), importance, rng)
+        random = rng(settings.seed, Stream.PAE_NOISE)
+        pae = pae_curve(data.XT, pool.responses_of(selection.columns), importance, random)
     return replace(fit, selection=selection, pae_curve=pae, notes=pool.notes)
 
 
@@ -96,20 +97,19 @@ def fit_directions(
     unless ``settings.n_components`` sets it.
     """
     XT, slices, starts = data.XT, response.slices(settings.n_slices), _LazyStarts(get_selection)
-    rng = np.random.default_rng([settings.seed, 1])
-    folds = assign_folds(response, constants.N_FOLDS, rng)
+    folds = assign_folds(response, constants.N_FOLDS, rng(settings.seed, Stream.DIRECTIONS))
     several_folds, several_slices = folds.any(), slices.any()
     thresholds = Thresholds(len(XT), design_effect(XT, response, slices))
     found = Directions.none(XT)
     if settings.has_means and several_folds:
         found = mean_directions(XT, response, folds, thresholds)
     # Without second moments the search is left with the means, which the regression has exhausted
-    # for classes. Those of a continuous response can also bend.
+    # unless they can bend.
     equal_spreads = not {"save", "dr"} & set(settings.pool)
     given = partial(
         SparseLikelihood, XT, slices, thresholds=thresholds, equal_spreads=equal_spreads
     )
-    if several_slices and (response.continuous or not equal_spreads):
+    if several_slices and (response.mean_can_bend or not equal_spreads):
         found = _with_search(given, found, starts)
     degree = 3 if "tm" in settings.pool else 2
     if degree == 3:
@@ -119,7 +119,9 @@ def fit_directions(
         found = _filled(given, found, min(dimension, len(XT)), starts)
 
     in_sample = found.vectors @ XT
-    flags, statistic_beyond_mean = beyond_mean(in_sample, slices, response.continuous, thresholds)
+    flags, statistic_beyond_mean = beyond_mean(
+        in_sample, slices, response.shift_widens_slices, thresholds
+    )
     if found.skewed.any():
         quadratic, cubic = (deviance(in_sample, slices, degree) for degree in (2, 3))
         statistic_beyond_mean += quadratic - cubic

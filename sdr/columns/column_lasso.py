@@ -10,6 +10,7 @@ from sdr.columns.screening import Screen, screen
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap, serial_map
 from sdr.core.constants import N_FOLDS
+from sdr.core.random import Stream, rng
 from sdr.core.settings import Settings
 from sdr.core.standardize import Standardized, standardize
 from sdr.design.folds import assign_folds
@@ -95,7 +96,7 @@ def fit_column_job(XT: Array, job: ColumnJob) -> Arrays:
     pool = Pool(XT.T, job.response, job.settings)
     F = pool.responses(job.indices)
     if job.settings.cross_validated:
-        folds = assign_folds(job.response, N_FOLDS, np.random.default_rng(job.settings.seed))
+        folds = assign_folds(job.response, N_FOLDS, rng(job.settings.seed, Stream.TUNING_FOLDS))
         lambdas = cross_validated_lambdas(XT, F, folds, pool.is_third_moment(job.indices))
     else:
         lambdas = pivotal_lambdas(F, len(XT))

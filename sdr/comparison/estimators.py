@@ -14,6 +14,7 @@ from sdr.comparison.low_rank import LowRank, low_rank_path
 from sdr.comparison.seas import seas_path
 from sdr.core.arrays import Array
 from sdr.core.constants import N_FOLDS
+from sdr.core.random import Stream, rng
 from sdr.core.settings import Settings
 from sdr.core.standardize import standardize
 from sdr.design.folds import assign_folds
@@ -59,7 +60,7 @@ class _Comparison(Reducer):
         seed = seed_from(self.random_state)
         settings = Settings(n_components=self.n_components, n_slices=self.n_slices, seed=seed)
         data = standardize(X)
-        folds = assign_folds(response, N_FOLDS, np.random.default_rng(seed))
+        folds = assign_folds(response, N_FOLDS, rng(seed, Stream.TUNING_FOLDS))
         self.notes_: list[str] = []
         slices = response.slices(settings.n_slices)
         with recorded_caps(warn=True) as caps:

@@ -43,7 +43,7 @@ class HeldOut:
         held = [folds == k for k in range(folds.max() + 1)]
         self._losses = [loss_on(~samples) for samples in held]
         self._XT = [XT[:, samples] for samples in held]
-        self._y = [_response_distances(response.take(samples)) for samples in held]
+        self._y = [double_centre(response.take(samples).distances()) for samples in held]
 
     def tune(self, path: SolutionPath, dimension: int | None) -> tuple[float, Subspace]:
         """The best score, and the estimate from all samples at that point of the path.
@@ -87,8 +87,3 @@ def double_centre(distances: Array) -> Array:
     """Subtract the row and the column means of a symmetric matrix, and add the grand mean."""
     means = distances.mean(axis=0)
     return distances - means - means[:, None] + means.mean()
-
-
-def _response_distances(response: Response) -> Array:
-    gaps = np.abs(response.values - response.values[:, None]).astype(np.float64)
-    return double_centre(gaps if response.continuous else np.sign(gaps))  # classes have no order

@@ -4,6 +4,7 @@ The numbers of slices and of columns are settings. Numerical tolerances stay bes
 """
 
 # Test levels
+ALPHA = 0.05  # the significance level of a verdict
 SELECTION_LEVEL = 0.1  # the chance that noise passes a Bonferroni threshold over all feature sets
 CONFIRMATION_LEVEL = 0.005  # of every test of something that is already selected
 SCREEN_LEVEL = 0.005  # the lasso for the means may use the features whose own F test passes this

@@ -7,7 +7,8 @@ import numpy as np
 
 from sdr.core.arrays import Array
 from sdr.core.grouping import codes_of, means_by
-from sdr.design.response import Response
+from sdr.design.response import Response, group_codes
+from sdr.scoring.risks import RiskScorer
 from sdr.survival.follow_up import FollowUp
 from sdr.survival.score_tests import FEWEST_EVENTS
 
@@ -58,3 +59,6 @@ class CensoredTime(Response):
             f"It needs {fewest} {noun} with an early event and {fewest} without, and there are "
             f"{n_early} and {n_others}."
         )
+
+    def scorer(self, seed: int = 0, folds: Array | None = None) -> RiskScorer:
+        return RiskScorer(self.follow_up, groups=group_codes(self), seed=seed, folds=folds)

@@ -6,8 +6,9 @@ from math import lgamma
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.core.grouping import first_rows, indicators
-from sdr.design.response import Response
+from sdr.core.grouping import first_rows, indicators, rows_by_code
+from sdr.design.response import Response, group_codes, group_rows
+from sdr.scoring.classes import ClassScorer
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,8 @@ class Classes(Response):
     """The values are integer codes. A single class stands for log ratios, compared with zero."""
 
     continuous = False
+    mean_can_bend = False
+    shift_widens_slices = False
 
     def slices(self, n_slices: int = 0) -> Array:
         return np.unique(self.values, return_inverse=True)[1]
@@ -51,3 +54,29 @@ class Classes(Response):
     def log_renamings(self, counts: Array) -> float:
         n_classes_alike = np.unique(counts, axis=1, return_counts=True)[1]
         return sum(lgamma(count + 1) for count in n_classes_alike)
+
+    def scorer(self, seed: int = 0, folds: Array | None = None) -> ClassScorer:
+        return ClassScorer(self.values, groups=group_codes(self), seed=seed, folds=folds)
+
+    def mean_targets(self) -> Array:
+        """The indicators. With two classes the first is one minus the second, and adds nothing."""
+        slices = self.slices()
+        n_classes = slices.max() + 1
+        targets = (np.eye(n_classes)[1:] if n_classes == 2 else np.eye(n_classes))[:, slices]
+        return targets - targets.mean(axis=1, keepdims=True)
+
+    def distances(self) -> Array:
+        """1 between any two classes, since they have no order."""
+        return np.sign(super().distances())
+
+    def subsample_strata(self) -> Array:
+        """The classes. Groups with several classes form a stratum of their own."""
+        members = (self.values[rows] for rows in group_rows(self))
+        return np.array([-1 if np.ptp(values) else values[0] for values in members])
+
+    def bootstrap_strata(self) -> Array:
+        return self.values[first_rows(group_codes(self))]
+
+    def groups_per_class(self) -> list[int]:
+        groups = group_codes(self)
+        return [len(np.unique(groups[rows])) for rows in rows_by_code(self.slices())]

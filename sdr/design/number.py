@@ -9,6 +9,7 @@ from sdr.core.arrays import Array
 from sdr.core.grouping import codes_of, indicators, means_by, slice_values
 from sdr.core.standardize import normal_scores
 from sdr.design.response import Response, group_codes
+from sdr.scoring.numbers import NumberScorer
 
 _MOST_STEPS = 12
 _REPEATED_MEASURES = 0.1  # the share of the variance that lies within groups, at least
@@ -79,6 +80,9 @@ class Number(Response):
     def shortage(self, fewest: int, noun: str) -> str:
         ties = ", most of them with the same value" if len(self) >= 2 * fewest else ""
         return f"It needs {2 * fewest} {noun}, and there are {len(self)}{ties}."
+
+    def scorer(self, seed: int = 0, folds: Array | None = None) -> NumberScorer:
+        return NumberScorer(self.values, groups=group_codes(self), seed=seed, folds=folds)
 
 
 def are_steps(values: Array) -> bool:

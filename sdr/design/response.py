@@ -7,13 +7,20 @@ from typing import ClassVar, Self
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.core.grouping import codes_of, first_rows, rows_by_code
+from sdr.core.grouping import codes_of, first_rows, rows_by_code, slice_values
+from sdr.core.standardize import normal_scores
+from sdr.scoring.scorer import Scorer
 from sdr.survival.follow_up import FollowUp
+
+_SUBSAMPLE_STRATA = 5
 
 
 @dataclass(frozen=True)
 class Response(ABC):
-    """The response of each sample, and which samples are not independent of each other."""
+    """The response of each sample, and which samples are not independent of each other.
+
+    A method that is not abstract suits values that have an order, as a number's do.
+    """
 
     values: Array  # (n_samples,)
     # (n_samples,) integer codes of samples that stay together, such as one patient's
@@ -21,6 +28,8 @@ class Response(ABC):
 
     continuous: ClassVar[bool]
     effect_is_fold_change: ClassVar[bool] = True  # in the test of level
+    mean_can_bend: ClassVar[bool] = True  # a regression on `mean_targets` may miss some of a mean
+    shift_widens_slices: ClassVar[bool] = True  # the outer ones, along whatever predicts the values
     fewest_for_level: ClassVar[int] = 0  # in each slice; 0 if residual degrees of freedom suffice
     follow_up: FollowUp | None = field(default=None, init=False, repr=False)
 
@@ -92,6 +101,32 @@ class Response(ABC):
         ``counts`` (n_sets, n_distinct_values) has a row for each set within which values move.
         """
         return 0.0
+
+    @abstractmethod
+    def scorer(self, seed: int = 0, folds: Array | None = None) -> Scorer:
+        """What judges predictions of these samples, which ``folds`` (n_samples,) held out."""
+
+    def mean_targets(self) -> Array:
+        """(n_targets, n_samples) centred: what a direction that acts through the means predicts."""
+        scores = normal_scores(self.values)
+        return (scores - scores.mean())[None]
+
+    def distances(self) -> Array:
+        """(n_samples, n_samples) how far apart the samples' responses are."""
+        return np.abs(self.values - self.values[:, None]).astype(np.float64)
+
+    def subsample_strata(self) -> Array:
+        """(n_groups,) a code for the groups of which a subsample keeps the same share."""
+        means = np.array([self.values[rows].mean() for rows in group_rows(self)])
+        return slice_values(means, _SUBSAMPLE_STRATA)
+
+    def bootstrap_strata(self) -> Array:
+        """(n_groups,) a code for the groups that are drawn together, so that no class is lost."""
+        return np.zeros(group_codes(self).max() + 1, dtype=np.int64)
+
+    def groups_per_class(self) -> list[int]:
+        """How many independent samples each class has. Empty if there are no classes."""
+        return []
 
     def _groups_of(self, rows: Array) -> Array | None:
         return None if self.groups is None else self.groups[rows]

@@ -11,9 +11,10 @@ from sdr import recipe
 from sdr.columns.pool import Pool
 from sdr.core.arrays import Array
 from sdr.core.blocks import thread_map
+from sdr.core.random import Stream, rng
 from sdr.core.settings import Settings
 from sdr.core.standardize import standardize
-from sdr.design.response import Response
+from sdr.design.response import Response, group_rows
 from sdr.efficient.criterion import Criterion
 from sdr.efficient.moments import CandidateMatrices
 from sdr.efficient.rank_screen import RankScreen
@@ -55,10 +56,10 @@ def reselect(X: Array, response: Response, settings: Settings, fit: Fit) -> Fit:
         B = np.linalg.lstsq(data[:, : n_noise + size], F.T, rcond=1e-8)[0]
         return np.roll(B, -n_noise, axis=0)  # PAE expects the noise in the last rows
 
-    rng = np.random.default_rng([settings.seed, 3])
+    random = rng(settings.seed, Stream.RESELECTION)
     all_rows, no_noise, units = np.arange(n), np.empty((n, 0)), np.arange(len(columns))
-    augmented = [regress(all_rows, rng.standard_normal((n, N_NOISE))) for _ in range(N_REPEATS)]
-    resamples = [regress(rows, no_noise[rows]) for rows in _resamples(response, rng)]
+    augmented = [regress(all_rows, random.standard_normal((n, N_NOISE))) for _ in range(N_REPEATS)]
+    resamples = [regress(rows, no_noise[rows]) for rows in _resamples(response, random)]
     sample = CandidateMatrices(regress(all_rows, no_noise)[None])
     unit_penalty = size * n**-_C
     criterion = Criterion(
@@ -70,14 +71,12 @@ def reselect(X: Array, response: Response, settings: Settings, fit: Fit) -> Fit:
     return recipe.refit(X, response, replace(settings, n_components=fit.dimension), selection)
 
 
-def _resamples(response: Response, rng: np.random.Generator) -> list[Array]:
+def _resamples(response: Response, random: np.random.Generator) -> list[Array]:
     """Whole groups, drawn within classes so that none is lost."""
-    groups = np.arange(len(response)) if response.groups is None else response.groups
-    members = [np.flatnonzero(groups == g) for g in np.unique(groups)]
-    stratum = np.array([0 if response.continuous else response.values[m[0]] for m in members])
+    members, stratum = group_rows(response), response.bootstrap_strata()
     strata = [np.flatnonzero(stratum == s) for s in np.unique(stratum)]
     return [
-        np.concatenate([members[g] for s in strata for g in rng.choice(s, len(s))])
+        np.concatenate([members[g] for s in strata for g in random.choice(s, len(s))])
         for _ in range(_N_RESAMPLES)
     ]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sdr.core.arrays import Array, Arrays, feature_runs
 from sdr.core.blocks import BlockMap
+from sdr.core.random import Stream, rng
 from sdr.design.shuffles import shuffled_samples
 from sdr.design.study import StudyDesign
 
@@ -22,8 +23,8 @@ class Shuffles:
     seed: int
 
     def block(self, number: int) -> Array:
-        rng = np.random.default_rng([self.seed, 1, number])
-        return shuffled_samples(self.design.units, SHUFFLES_A_BLOCK, rng)
+        random = rng(self.seed, Stream.LABEL_SHUFFLES, number)
+        return shuffled_samples(self.design.units, SHUFFLES_A_BLOCK, random)
 
     def sources(self, count: int) -> Array:
         """(count, n_samples) the first ones, as ``shuffled_samples`` gives them."""

@@ -13,6 +13,7 @@ import numpy as np
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
+from sdr.core.constants import ALPHA
 from sdr.core.settings import Settings
 from sdr.design.residuals import without_terms
 from sdr.design.response import Response
@@ -27,7 +28,6 @@ from sdr.evidence.mean_shuffles import (
 from sdr.evidence.refits import map_refits
 from sdr.results import Fit, Selection
 
-LEVEL = 0.05
 MEAN_SHUFFLES = 10 * SHUFFLES_A_BLOCK - 1
 _FIRST_BATCH = 10
 _MOST_LEADERS = 10  # of the 10,000 labellings, which their means put first
@@ -45,7 +45,7 @@ class PermutationTest:
 
     @property
     def significant(self) -> bool:
-        return self.p_value <= LEVEL
+        return self.p_value <= ALPHA
 
 
 @dataclass(frozen=True)
@@ -183,7 +183,7 @@ def sequential_test(
 
 def _matches_to_stop(limit: int) -> int:
     """The number of matches with which the full test could no longer be significant."""
-    return max(1, floor(LEVEL * (limit + 1)))
+    return max(1, floor(ALPHA * (limit + 1)))
 
 
 def _exceeds(null: Array, observed: Array | float, rounding: float) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
-from sdr.core.grouping import slice_values
+from sdr.core.random import Stream, rng
 from sdr.core.settings import Settings
 from sdr.design.response import Response, group_rows
 from sdr.evidence.refits import map_refits
@@ -16,7 +16,6 @@ from sdr.results import Selection
 SHARE = 0.8  # of the groups, in each subsample
 STAND_IN_CORRELATION = 0.8  # two features can stand in for each other from this absolute value up
 MAX_STAND_INS = 10
-_STRATA = 5
 _CELLS = 2**21  # of one block of correlations
 
 
@@ -51,8 +50,8 @@ def selection_stability(
     cores: int = 1,
 ) -> Stability:
     """Repeat the fit on ``n_resamples`` subsamples of ``X`` (n_samples, n_features)."""
-    draws = (np.random.default_rng([settings.seed, 2, index]) for index in range(n_resamples))
-    subsamples = [subsample(response, rng) for rng in draws]
+    draws = (rng(settings.seed, Stream.SUBSAMPLES, index) for index in range(n_resamples))
+    subsamples = [subsample(response, random) for random in draws]
     refits = [_SubsampleFit(rows, response.take(rows), settings) for rows in subsamples]
     results = map_refits(X, refits, map_blocks, cores, stage="resamples")
     selections = [result["selected"] for result in results]
@@ -66,21 +65,15 @@ def selection_stability(
     return Stability(alone / n_resamples, with_stand_ins / n_resamples)
 
 
-def subsample(response: Response, rng: np.random.Generator) -> Array:
+def subsample(response: Response, random: np.random.Generator) -> Array:
     """The rows of `SHARE` of the groups, drawn from each class or range of the response."""
-    groups = group_rows(response)
-    members = [response.values[rows] for rows in groups]
-    if response.continuous:
-        strata = slice_values(np.array([values.mean() for values in members]), _STRATA)
-    else:
-        # Groups with several classes form a stratum of their own.
-        strata = np.array([-1 if np.ptp(values) else values[0] for values in members])
+    groups, strata = group_rows(response), response.subsample_strata()
     kept = []
     for stratum in np.unique(strata):
         candidates = np.flatnonzero(strata == stratum)
         # Rounding at random keeps the share right in small strata.
-        count = max(1, int(SHARE * len(candidates) + rng.random()))
-        kept.append(rng.choice(candidates, count, replace=False))
+        count = max(1, int(SHARE * len(candidates) + random.random()))
+        kept.append(random.choice(candidates, count, replace=False))
     return np.sort(np.concatenate([groups[g] for g in np.concatenate(kept)]))
 
 

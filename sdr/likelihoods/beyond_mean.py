@@ -9,7 +9,7 @@ from sdr.likelihoods.thresholds import Thresholds
 
 
 def beyond_mean(
-    scores: Array, slices: Array, continuous: bool, thresholds: Thresholds
+    scores: Array, slices: Array, shift_widens_slices: bool, thresholds: Thresholds
 ) -> tuple[Array, float]:
     """Test which directions differ in spread between the slices, given the other directions.
 
@@ -17,7 +17,8 @@ def beyond_mean(
     (H - 1) d degrees of freedom. If it adds more to the ratio for the means, the spread may be a
     by-product: the outer slices of a continuous response are wider along any direction that
     predicts it, and the arctangent turns a large shift into unequal spreads. Such a direction is
-    flagged only for classes, and only if its square improves a logistic regression.
+    never flagged where ``shift_widens_slices``, and else only if its square improves a logistic
+    regression.
 
     Parameters
     ----------
@@ -41,7 +42,8 @@ def beyond_mean(
         through_spread = whole.spread_ratio() - others.spread_ratio()
         through_mean = whole.mean_ratio() - others.mean_ratio()
         if through_spread > thresholds.for_confirmation(n_contrasts * len(scores)):
-            flags[r] = through_spread > through_mean or (not continuous and square_helps(score))
+            is_mostly_spread = through_spread > through_mean
+            flags[r] = is_mostly_spread or (not shift_widens_slices and square_helps(score))
     if not flags.any():
         return flags, 0.0
     return flags, whole.spread_ratio() - SliceMoments(scores[~flags], slices).spread_ratio()

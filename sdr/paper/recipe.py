@@ -8,6 +8,7 @@ from sdr.columns.forward_selection import forward_selection
 from sdr.columns.pool import Pool
 from sdr.core.arrays import Array
 from sdr.core.constants import N_FOLDS
+from sdr.core.random import Stream, rng
 from sdr.core.settings import Settings
 from sdr.core.slice_moments import SliceMoments
 from sdr.core.standardize import Standardized
@@ -42,21 +43,23 @@ def refit(data: Standardized, response: Response, settings: Settings, selection:
     The dimension minimises PAE's criterion (20), unless ``settings.n_components`` sets it. The
     statistic is the Gaussian likelihood ratio of the resulting scores.
     """
-    rng = np.random.default_rng([settings.seed, 1])
+    random = rng(settings.seed, Stream.DIRECTIONS)
     pool = Pool(data.XT.T, response, settings)
     F = pool.responses_of(selection.columns)
     paired = any(column.pool == "tm" for column in selection.columns)
-    folds = assign_folds(response, N_FOLDS, rng)
+    folds = assign_folds(response, N_FOLDS, random)
     refitted = adaptive_refit(data.XT, F, folds, paired)
     B = refitted.coefficients
-    curve = pae_curve(data.XT, F, np.linalg.norm(B, axis=0), rng)
+    curve = pae_curve(data.XT, F, np.linalg.norm(B, axis=0), random)
     dimension = settings.n_components or (int(curve.argmin()) if curve.size else 0)
     combinations = leading_combinations(B, dimension)
     directions = combinations @ B
     slices = response.slices(settings.n_slices)
     scores, cross_fitted = directions @ data.XT, combinations @ refitted.cross_fitted
     thresholds = Thresholds(len(data.XT), design_effect(data.XT, response, slices))
-    flags, statistic_beyond_mean = beyond_mean(scores, slices, response.continuous, thresholds)
+    flags, statistic_beyond_mean = beyond_mean(
+        scores, slices, response.shift_widens_slices, thresholds
+    )
     return Fit.of(
         data,
         directions,
@@ -99,11 +102,11 @@ def _reestimate(
     XT: Array, pool: Pool, indices: Array, response: Response, settings: Settings
 ) -> sparse.csr_array:
     """(len(indices), n_features) lassos at the median lambda of repeated cross-validations."""
-    rng = np.random.default_rng([settings.seed, 2])
+    random = rng(settings.seed, Stream.RESELECTION_FOLDS)
     F = pool.responses(indices)
     paired = pool.is_third_moment(indices)
     draws = [
-        cross_validated_lambdas(XT, F, assign_folds(response, N_FOLDS, rng), paired)
+        cross_validated_lambdas(XT, F, assign_folds(response, N_FOLDS, random), paired)
         for _ in range(_REPEATS)
     ]
     return solve_lassos(XT, F, np.median(draws, axis=0))

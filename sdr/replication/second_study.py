@@ -11,6 +11,7 @@ from scipy import special
 from scipy.stats import false_discovery_control, rankdata
 
 from sdr.core.arrays import Array
+from sdr.core.constants import ALPHA
 from sdr.core.settings import DifferenceSettings
 from sdr.design.study import StudyDesign
 from sdr.differences.false_discovery import MOST_SHUFFLES, Calibration, tail_counts
@@ -18,7 +19,6 @@ from sdr.differences.genes.calibration import FEWEST_SHUFFLES
 from sdr.differences.genes.level import Levels
 from sdr.differences.pairs.scores import class_scores, testable_features
 from sdr.differences.stages import AllDifferences, find_differences
-from sdr.evidence.permutation import LEVEL as SIGNIFICANCE
 from sdr.replication import shuffled
 from sdr.replication.claims import LEVEL, OTHERS, PAIR, SPREAD, Claims, Contrast
 from sdr.replication.power import information
@@ -183,9 +183,9 @@ def share_as_high(statistics: Array) -> float:
 
 
 def _detectable(shuffled_totals: Array) -> float:
-    if 1 / (len(shuffled_totals) + 1) > SIGNIFICANCE:
+    if 1 / (len(shuffled_totals) + 1) > ALPHA:
         return np.inf
-    critical = np.quantile(shuffled_totals, 1 - SIGNIFICANCE)
+    critical = np.quantile(shuffled_totals, 1 - ALPHA)
     return float(critical + special.ndtri(_ENOUGH_POWER) * shuffled_totals.std())
 
 

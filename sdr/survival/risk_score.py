@@ -32,6 +32,8 @@ class RiskScore:
     def to_arrays(self) -> Arrays:
         return {name: np.asarray(value) for name, value in vars(self).items()}
 
+    forecast = predict
+
 
 def fit_risk_score(scores: Array, follow_up: FollowUp) -> RiskScore:
     """Fit to ``scores`` (n_samples, d). With d = 0 every sample's risk score is 0."""

@@ -4,15 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 import sdr
-from pipeline.analysis.signature.model import predictions
 from pipeline.base.errors import InputError
 from sdr import recipe
-from sdr.comparison.baselines.cox import fit_cox_lasso, fit_cox_ridge
-from sdr.comparison.baselines.l1 import fit_l1
-from sdr.comparison.baselines.ridge import fit_ridge
+from sdr.comparison.baselines.choice import references_for
 from sdr.comparison.estimators import fit_to_response
 from sdr.core.arrays import Array
 from sdr.core.settings import Settings
@@ -31,24 +26,17 @@ class Split:
     settings: Settings
 
     def predict_from(self, training_scores: Array, held_out_scores: Array) -> Array:
-        return predictions(fit_predictor(training_scores, self.response), held_out_scores)
+        return fit_predictor(training_scores, self.response).forecast(held_out_scores)
 
     def predict_with(self, fit: Fit) -> Array:
         predictor = recipe.train_predictor(fit, self.response)
-        return predictions(predictor, fit.transform(self.held_out))
+        return predictor.forecast(fit.transform(self.held_out))
 
 
 @dataclass(frozen=True)
 class Baseline:
-    predict: Callable[[Split], Array]  # in the form of `predictions`
-    label: str
-    continuous_label: str = ""  # where it differs
-    survival_label: str = ""  # likewise
-
-    def label_for(self, response: Response) -> str:
-        if response.follow_up is not None:
-            return self.survival_label or self.label
-        return (response.continuous and self.continuous_label) or self.label
+    predict: Callable[[Split], Array]  # in the form of a predictor's `forecast`
+    label_for: Callable[[Response], str]
 
 
 def fit_sparse_sir(X: Array, response: Response, settings: Settings) -> Fit:
@@ -66,17 +54,13 @@ def _sparse_sir(split: Split) -> Array:
 
 
 def _l1(split: Split) -> Array:
-    if split.response.follow_up is not None:
-        return split.held_out @ fit_cox_lasso(split.training, split.response, split.settings.seed)
-    model = fit_l1(split.training, split.response, split.settings.seed)
-    predict = model.predict if split.response.continuous else model.predict_proba
-    return np.asarray(predict(split.held_out))
+    l1 = references_for(split.response).l1
+    return l1.forecast(split.training, split.held_out, split.settings.seed)
 
 
 def _ridge(split: Split) -> Array:
-    if split.response.follow_up is not None:
-        return split.held_out @ fit_cox_ridge(split.training, split.response, split.settings.seed)
-    return fit_ridge(split.training, split.response, split.settings.seed).predict(split.held_out)
+    ridge = references_for(split.response).ridge
+    return ridge.forecast(split.training, split.held_out, split.settings.seed)
 
 
 def _estimator(name: str, split: Split) -> Array:
@@ -90,16 +74,14 @@ def _estimator(name: str, split: Split) -> Array:
 
 
 BASELINES = {
-    "majority": Baseline(_no_genes, "majority class", "training mean", "no genes"),
-    "sparse_sir": Baseline(_sparse_sir, "sparse SIR"),
-    "l1": Baseline(_l1, "L1 logistic regression", "lasso", "Cox lasso"),
-    "ridge": Baseline(
-        _ridge, "ridge logistic regression", "ridge regression", "Cox ridge regression"
-    ),
-    "lasso_sir": Baseline(partial(_estimator, "LassoSIR"), "Lasso-SIR"),
-    "seas_sir": Baseline(partial(_estimator, "SEASSIR"), "SEAS-SIR"),
-    "sc_sir": Baseline(partial(_estimator, "SCSIR"), "SC-SIR"),
-    "tc_save": Baseline(partial(_estimator, "TCSAVE"), "TC-SAVE"),
+    "majority": Baseline(_no_genes, lambda response: references_for(response).null_label),
+    "sparse_sir": Baseline(_sparse_sir, lambda _: "sparse SIR"),
+    "l1": Baseline(_l1, lambda response: references_for(response).l1.label),
+    "ridge": Baseline(_ridge, lambda response: references_for(response).ridge.label),
+    "lasso_sir": Baseline(partial(_estimator, "LassoSIR"), lambda _: "Lasso-SIR"),
+    "seas_sir": Baseline(partial(_estimator, "SEASSIR"), lambda _: "SEAS-SIR"),
+    "sc_sir": Baseline(partial(_estimator, "SCSIR"), lambda _: "SC-SIR"),
+    "tc_save": Baseline(partial(_estimator, "TCSAVE"), lambda _: "TC-SAVE"),
 }
 
 

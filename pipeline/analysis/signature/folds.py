@@ -15,6 +15,7 @@ from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr import recipe
 from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap, Starter, in_background, when_needed
+from sdr.core.random import Stream, rng
 from sdr.core.settings import Settings
 from sdr.design.folds import assign_folds
 from sdr.design.response import Response, group_codes
@@ -84,7 +85,7 @@ def plan_folds(cohort: Cohort, analysis: Analysis) -> list[Fold]:
     if analysis.evaluate == "loo":
         codes = group_codes(response)
     else:
-        codes = assign_folds(response, analysis.folds, np.random.default_rng([analysis.seed, 3]))
+        codes = assign_folds(response, analysis.folds, rng(analysis.seed, Stream.HELD_OUT_FOLDS))
     preprocessing, settings = analysis.preprocessing(cohort.are_counts), analysis.settings()
     folds = []
     for code in np.unique(codes):

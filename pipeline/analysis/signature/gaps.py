@@ -12,7 +12,7 @@ from scipy import stats
 from sdr.core.arrays import Array
 from sdr.design.response import Response
 
-_LEVEL = 0.01  # of a probe's test that its gaps gather in one slice
+_GAPS_ALPHA = 0.01  # of a probe's test that its gaps gather in one slice
 _FDR = 0.05  # of those tests, for the probes that a warning names
 
 
@@ -52,7 +52,7 @@ def find_gaps(log_values: Array, response: Response, max_missing: float) -> Gaps
     tails = stats.hypergeom.sf(patterns - 1, len(slices), patterns.sum(axis=0), sizes[:, None])
     p_values = np.minimum(tails * len(sizes), 1.0)[:, pattern_of.ravel()]  # Bonferroni over slices
 
-    gathered = (counts / sizes[:, None] > max_missing) & (p_values <= _LEVEL)
+    gathered = (counts / sizes[:, None] > max_missing) & (p_values <= _GAPS_ALPHA)
     share, has_gaps = totals / len(slices), totals > 0
     follow_response = np.zeros(len(totals), dtype=bool)
     fdr = stats.false_discovery_control(p_values.min(axis=0)[has_gaps])

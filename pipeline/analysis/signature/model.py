@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from pipeline.preprocessing.preprocessor import Preprocessor
-from sdr.core.arrays import Array
-from sdr.predictor import QDA, Predictor
+from sdr.predictor import Predictor
 from sdr.results import Fit
 
 
@@ -13,10 +12,3 @@ class Model:
     preprocessor: Preprocessor
     fit: Fit  # its features are the preprocessor's kept probes
     predictor: Predictor
-
-
-def predictions(predictor: Predictor, scores: Array) -> Array:
-    """(samples, training classes) probabilities, or (samples,) values of a continuous response."""
-    if isinstance(predictor, QDA):
-        return predictor.predict_proba(scores)
-    return predictor.predict(scores)

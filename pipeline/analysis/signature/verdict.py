@@ -3,18 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from pipeline.base.labels import listing
 from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
-from sdr.design.response import group_codes
+from sdr.core.constants import ALPHA
 from sdr.design.shuffles import smallest_p_value
-from sdr.evidence.permutation import LEVEL, PermutationTest
+from sdr.evidence.permutation import PermutationTest
 from sdr.results import Fit
 
 Word = Literal["signal", "no_signal", "untested"]
-_FEWEST_PERMUTATIONS = round(1 / LEVEL) - 1
+_FEWEST_PERMUTATIONS = round(1 / ALPHA) - 1
 _SEE_UNTESTED = "To see the untested selection, pass --permutations 0."
 # With fewer arrangements of the labels, the shuffles repeat the real one so often that the test can
 # fail however strong the signal is.
@@ -34,12 +32,12 @@ class Verdict:
 
 def has_signature(cohort: Cohort, analysis: Analysis) -> bool:
     """Whether a signature is wanted, and the design can support one."""
-    return analysis.signature and len(cohort.classes) != 1 and not _small_classes(cohort)
+    return analysis.signature and not _has_one_class(cohort) and not _small_classes(cohort)
 
 
 def without_signature(cohort: Cohort, analysis: Analysis) -> Verdict:
     """Return the verdict of a run for which `has_signature` is false."""
-    if len(cohort.classes) == 1:
+    if _has_one_class(cohort):
         reason = "A signature tells classes apart, and there is only one."
         return Verdict("untested", reason, False)
     if small := _small_classes(cohort):
@@ -53,17 +51,18 @@ def without_signature(cohort: Cohort, analysis: Analysis) -> Verdict:
     return Verdict("untested", "The signature was switched off.", False, (advice,))
 
 
+def _has_one_class(cohort: Cohort) -> bool:
+    return len(cohort.response.groups_per_class()) == 1
+
+
 def _small_classes(cohort: Cohort) -> dict[str, int]:
     """The classes with too few independent samples, and how many each has."""
-    groups, codes = group_codes(cohort.response), cohort.response.values
-    sizes = {
-        name: len(np.unique(groups[codes == code])) for code, name in enumerate(cohort.classes)
-    }
-    return {name: size for name, size in sizes.items() if size < _FEWEST_IN_A_CLASS}
+    sizes = enumerate(cohort.response.groups_per_class())
+    return {cohort.classes[code]: size for code, size in sizes if size < _FEWEST_IN_A_CLASS}
 
 
 def can_be_tested(cohort: Cohort) -> bool:
-    return smallest_p_value(cohort.design.units) <= LEVEL
+    return smallest_p_value(cohort.design.units) <= ALPHA
 
 
 def decide(
@@ -116,7 +115,7 @@ def too_few_permutations(analysis: Analysis) -> str:
     if not 0 < analysis.n_permutations < _FEWEST_PERMUTATIONS:
         return ""
     return (
-        f"{analysis.n_permutations} permutation(s) can never reach {LEVEL:.0%}: p is at least "
+        f"{analysis.n_permutations} permutation(s) can never reach {ALPHA:.0%}: p is at least "
         f"{1 / (analysis.n_permutations + 1):.3g}. Use at least {_FEWEST_PERMUTATIONS}."
     )
 
@@ -137,6 +136,6 @@ def _what_to_try(cohort: Cohort) -> list[str]:
         f"Add samples: {len(cohort.response)} may be too few for a weak effect, so this result "
         "does not prove that there is none.",
     ]
-    if len(cohort.classes) > 2:
+    if len(cohort.response.groups_per_class()) > 2:
         advice.insert(1, "Compare two of the classes, or merge the small ones.")
     return advice

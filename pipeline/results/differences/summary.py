@@ -9,9 +9,9 @@ from pipeline.base.labels import listing
 from pipeline.base.tsv import Table
 from pipeline.results.differences import tables
 from sdr.core.arrays import Array
+from sdr.core.constants import ALPHA
 from sdr.differences.gene_test import GeneTest, Obstacle, Way
 from sdr.differences.requirements import FEWEST_BEYOND_MEAN
-from sdr.evidence.permutation import LEVEL
 
 _LEADING = 10
 _REMEDIES = {
@@ -68,7 +68,7 @@ def count_findings(outcome: Outcome) -> dict[str, int | None]:
 
 def summarise_beyond_mean(outcome: Outcome) -> dict[str, Any]:
     p_value = outcome.differences.tests.beyond_mean_p_value
-    verdict = "untested" if p_value is None else "signal" if p_value <= LEVEL else "no_signal"
+    verdict = "untested" if p_value is None else "signal" if p_value <= ALPHA else "no_signal"
     return {
         "verdict": verdict,
         "p_value": p_value,

@@ -1,8 +1,8 @@
 """The tables of the signature and of the samples. docs/results.md describes each column."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +17,13 @@ from pipeline.results.differences.tables import (
     probe_names,
     spread_columns,
 )
+from pipeline.results.signature.response_columns import (
+    as_written,
+    further_predictions,
+    observed_columns,
+)
 from sdr.core.arrays import Array
-from sdr.core.grouping import slice_values
 from sdr.differences.gene_test import GeneTest
-
-_EVENTS_FOR_THIRDS = 30  # with fewer, the held-out risk scores are cut in two
 
 
 def write_tables(outcome: Outcome, directory: Path) -> None:
@@ -122,18 +124,8 @@ def _ranking(outcome: Outcome) -> Table:
 
 def _samples(outcome: Outcome) -> Table:
     cohort, evaluation, quality = outcome.cohort, outcome.evaluation, outcome.quality
-
-    def named(values: Array) -> Iterable[Any]:
-        return [cohort.classes[code] for code in values] if cohort.classes else values
-
-    table: Table = {"sample": cohort.series.samples, "response": named(cohort.response.values)}
-    if follow_up := cohort.response.follow_up:
-        table |= {"response": follow_up.time, "event": follow_up.event.astype(np.int64)}
-        table["residual"] = cohort.response.values
-    if cohort.response.groups is not None:
-        table["group"] = cohort.response.groups + 1
-    if cohort.response.continuous:  # those that the tests of spread and co-expression compare
-        table["range"] = cohort.design.units.sample_slices + 1
+    response = cohort.response
+    table: Table = {"sample": cohort.series.samples, **observed_columns(response, cohort)}
     if signature := outcome.signature:
         table |= numbered("reduced", signature.reduced.T)
         table |= numbered("sparse_sir", signature.reduced_by_sparse_sir.T)
@@ -144,14 +136,9 @@ def _samples(outcome: Outcome) -> Table:
     if evaluation is None:
         return table
 
-    nested = evaluation.nested
-    table |= {"fold": evaluation.folds + 1, "predicted": named(nested.predicted)}
-    if follow_up:
-        n_groups = 3 if follow_up.event.sum() >= _EVENTS_FOR_THIRDS else 2
-        table["risk_group"] = slice_values(nested.predicted, n_groups) + 1
-    for prefix, matrix in (("probability", nested.probabilities), ("score", nested.scores)):
-        if matrix is not None:
-            table |= {f"{prefix}_{name}": matrix[:, c] for c, name in enumerate(cohort.classes)}
+    named = partial(as_written, response, cohort)
+    table |= {"fold": evaluation.folds + 1, "predicted": named(evaluation.nested.predicted)}
+    table |= further_predictions(response, cohort, evaluation.nested)
     for name, held_out in evaluation.baselines.items():
         table[f"predicted_{name}"] = named(held_out.predicted)
     if signature and signature.authors_protocol:

@@ -9,8 +9,9 @@ import numpy as np
 
 from sdr.comparison.baselines.ridge import sample_axes
 from sdr.core.arrays import Array
+from sdr.core.random import Stream, rng
+from sdr.design.censored_time import CensoredTime
 from sdr.design.folds import assign_folds
-from sdr.design.response import Response
 from sdr.survival.cox import fit_cox
 from sdr.survival.follow_up import FollowUp
 from sdr.survival.lasso import Path, cross_validate, largest_penalty, lasso_path
@@ -21,15 +22,14 @@ _RIDGE_PATH = np.geomspace(100, 1e-3, 11)  # of a sample's mean squared length
 _FOLDS = 5
 
 
-def fit_cox_lasso(X: Array, response: Response, seed: int = 0) -> Array:
+def fit_cox_lasso(X: Array, response: CensoredTime, seed: int = 0) -> Array:
     """(n_features,) coefficients for standardized ``X`` (n_samples, n_features)."""
-    assert response.follow_up is not None
     penalties = largest_penalty(X, response.follow_up) * _LASSO_PATH
     return _tuned(lasso_path, X, response, penalties, seed)
 
 
-def fit_cox_ridge(X: Array, response: Response, seed: int = 0) -> Array:
-    """(n_features,) coefficients. As in `fit_ridge`, the fit works in the span of the samples."""
+def fit_cox_ridge(X: Array, response: CensoredTime, seed: int = 0) -> Array:
+    """(n_features,) coefficients. As for classes, the fit works in the span of the samples."""
     axes = sample_axes(X)
     coordinates = X @ axes
     squared_length = float((coordinates**2).sum(axis=1).mean()) or 1.0
@@ -44,10 +44,9 @@ def ridge_path(X: Array, follow_up: FollowUp, penalties: Array) -> Iterator[Arra
         yield coefficients[0]
 
 
-def _tuned(path: Path, X: Array, response: Response, penalties: Array, seed: int) -> Array:
+def _tuned(path: Path, X: Array, response: CensoredTime, penalties: Array, seed: int) -> Array:
     """The coefficients at the best penalty. The inner folds keep groups whole."""
-    assert response.follow_up is not None
-    folds = assign_folds(response, _FOLDS, np.random.default_rng(seed))
+    folds = assign_folds(response, _FOLDS, rng(seed, Stream.TUNING_FOLDS))
     best = cross_validate(path, X, response.follow_up, folds, penalties).best
     *_, coefficients = path(X, response.follow_up, penalties[: best + 1])
     return coefficients

@@ -12,6 +12,7 @@ from scipy.special import expit, softmax
 
 from sdr.core.arrays import Array
 from sdr.core.jit import kernel
+from sdr.core.random import Stream, rng
 from sdr.design.folds import assign_folds
 from sdr.design.response import Response
 from sdr.solvers.caps import report_iteration_cap
@@ -53,15 +54,24 @@ class L1Model:
         return self.classes[self.predict_proba(X).argmax(axis=1)]
 
 
-def fit_l1(X: Array, response: Response, seed: int = 0) -> L1Model:
-    """Fit to standardized ``X`` (n_samples, n_features). The inner folds keep groups whole."""
-    classes = None if response.continuous else np.unique(response.values)
+def fit_lasso(X: Array, response: Response, seed: int = 0) -> L1Model:
+    """Fit the values to standardized ``X`` (n_samples, n_features) by least squares."""
+    return _tuned(X, response, None, seed)
+
+
+def fit_l1_logistic(X: Array, response: Response, seed: int = 0) -> L1Model:
+    """Fit the classes to standardized ``X`` (n_samples, n_features)."""
+    return _tuned(X, response, np.unique(response.values), seed)
+
+
+def _tuned(X: Array, response: Response, classes: Array | None, seed: int) -> L1Model:
+    """The model at the best penalty. The inner folds keep groups whole."""
     targets = _targets(response.values, classes)
     residuals = targets - targets.mean(axis=1, keepdims=True)
     # Just above the largest gradient, so that rounding selects nothing at the first penalty.
     penalties = np.abs(residuals @ X).max() / len(X) * (1 + 1e-9) * _PATH
 
-    folds = assign_folds(response, _FOLDS, np.random.default_rng(seed))
+    folds = assign_folds(response, _FOLDS, rng(seed, Stream.TUNING_FOLDS))
     loss = np.zeros(len(penalties))
     for fold in range(folds.max() + 1):
         held = folds == fold

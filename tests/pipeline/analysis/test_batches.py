@@ -11,8 +11,9 @@ from benchmarks.calibrate.claims import discoveries
 from benchmarks.calibrate.draws import Draw
 from benchmarks.designs import FINDINGS, nuisance_draw
 from pipeline.analysis.confounding import find_confounders
-from sdr.design.response import Response
-from sdr.design.shuffles import shuffled_rows
+from sdr.design.classes import Classes
+from sdr.design.shuffles import shuffled_samples
+from sdr.design.study import StudyDesign
 from tests.designed_series import (
     alternating,
     analysed,
@@ -46,8 +47,8 @@ def test_a_batch_is_named_with_its_flag_which_then_leaves_the_planted_genes():
 @pytest.mark.parametrize("groups", [None, np.arange(40) // 4, np.arange(40) % 20])
 def test_a_shuffle_keeps_each_batchs_mix_of_classes(groups):
     batches = uneven_batches(40)
-    response, rng = Response(alternating(40), False, groups, batches), np.random.default_rng(0)
-    shuffles = response.values[shuffled_rows(response, 20, rng)]
+    response, rng = Classes(alternating(40), groups=groups), np.random.default_rng(0)
+    shuffles = response.values[shuffled_samples(StudyDesign.of(response, [batches]).units, 20, rng)]
     assert (shuffles @ batches == response.values @ batches).all()
     assert (shuffles.sum(axis=1) == 20).all()
     assert np.ptp(shuffles, axis=0).any()
@@ -61,7 +62,7 @@ def test_a_correlation_that_only_the_batch_has_stays_out_of_the_signature():
     assert {10, 11} <= set(analysed(series).genes.listed)
     outcome = analysed(series, adjust=["batch"], permutations=19)
     assert outcome.verdict.word == "signal" and not outcome.signature.model.fit.beyond_mean.any()
-    assert not outcome.differences.partners.any()
+    assert not outcome.differences.tests.pairs.partners.any()
 
 
 @pytest.mark.slow

@@ -147,7 +147,7 @@ def test_a_signal_is_diffuse_if_ridge_clearly_wins(
     expression[:, :n_shifted] += shift * codes[:, None]
     cohort = cohort_of(expression, codes + 0.1 * rng.normal(size=90) if continuous else codes)
     folds = plan_folds(cohort, Analysis(folds=3, baselines="ridge", pool="sir"))
-    assert evaluate(cohort, folds, serial_map).loses_to_ridge(cohort.response, 0) is diffuse
+    assert evaluate(cohort, folds, serial_map).loses_to_ridge() is diffuse
 
 
 def test_impossible_folds_and_unknown_baselines_are_refused(cohort_of, shifted):

@@ -6,7 +6,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 
-from pipeline.analysis.signature.model import predictions
 from pipeline.prediction.covariates import adjust_new
 from pipeline.results.signature.model_file import read_model, write_model
 from tests.designed_series import (
@@ -28,7 +27,7 @@ def stored(outcome):
 def predicted(model, series):
     values = model.log_scale(series.expression[:, [series.probes.index(p) for p in model.probes]])
     adjusted, warnings = adjust_new(model, values, series)
-    return predictions(model.predictor, model.reduce(adjusted)), " ".join(w.text for w in warnings)
+    return model.predictor.forecast(model.reduce(adjusted)), " ".join(w.text for w in warnings)
 
 
 def in_batches(seed, names, shifts):
@@ -47,7 +46,7 @@ def test_a_known_batch_is_adjusted_as_in_the_run(adjusted):
     whole, covariates = outcome.signature.model, checked(new, adjust=("batch", "age")).covariates
     scores = whole.fit.transform(whole.preprocessor.transform(new.expression, covariates))
     chances, warnings = predicted(model, new)
-    assert chances == pytest.approx(predictions(whole.predictor, scores), abs=1e-4)
+    assert chances == pytest.approx(whole.predictor.forecast(scores), abs=1e-4)
     assert (chances.argmax(axis=1) == alternating(20)).all() and not warnings
 
 

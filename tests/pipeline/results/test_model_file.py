@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pipeline.analysis.signature.model import predictions
 from pipeline.base.errors import InputError
 from pipeline.results.signature.model_file import read_model, write_model
 from tests.finished_runs import UNTESTED, analysed, files, planted
@@ -14,7 +13,7 @@ DATA = Path(__file__).with_name("data")
 
 
 def predicted(model, expression):
-    return predictions(model.predictor, model.reduce(model.log_scale(expression)))
+    return model.predictor.forecast(model.reduce(model.log_scale(expression)))
 
 
 @pytest.mark.parametrize(
@@ -26,7 +25,7 @@ def test_the_file_predicts_as_the_run_would_where_values_are_missing(tmp_path, k
     saved, whole = read_model((tmp_path / "model.npz").read_bytes(), ""), outcome.signature.model
     new = planted(kind, seed=1, p=400).expression
     new[np.random.default_rng(0).random(new.shape) < 0.1] = new[:, 0] = np.nan
-    expected = predictions(whole.predictor, whole.fit.transform(whole.preprocessor.transform(new)))
+    expected = whole.predictor.forecast(whole.fit.transform(whole.preprocessor.transform(new)))
     assert predicted(saved, new) == pytest.approx(expected, abs=1e-4)
     assert (len(saved.inputs) < 400) == (neighbours == "genes")
 

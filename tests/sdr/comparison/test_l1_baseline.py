@@ -6,7 +6,7 @@ import pytest
 from sklearn.linear_model import Lasso
 
 from sdr.comparison.baselines import l1
-from sdr.comparison.baselines.l1 import fit_l1, l1_path
+from sdr.comparison.baselines.l1 import fit_l1_logistic, l1_path
 from sdr.design.classes import Classes
 from sdr.design.number import Number
 
@@ -60,7 +60,7 @@ def test_the_logistic_path_equals_glmnets(kind):
 @pytest.mark.parametrize("kind", ["binary", "three"])
 def test_tuning_finds_the_signal_and_predicts(kind):
     X, response = data(kind, n=400)
-    model = fit_l1(X[:100], response.take(np.arange(100)))
+    model = fit_l1_logistic(X[:100], response.take(np.arange(100)))
     assert model.support[:2].all()
     assert np.mean(model.predict(X[100:]) == response.values[100:]) > 0.7
 
@@ -70,13 +70,13 @@ def test_inner_folds_keep_replicates_together():
     groups = np.repeat(np.arange(30), 3)
     X = rng.normal(size=(30, 200))[groups] + 0.1 * rng.normal(size=(90, 200))
     grouped, ungrouped = (
-        fit_l1(X, Classes(groups % 2, groups=groups)),
-        fit_l1(X, Classes(groups % 2)),
+        fit_l1_logistic(X, Classes(groups % 2, groups=groups)),
+        fit_l1_logistic(X, Classes(groups % 2)),
     )
     assert grouped.penalty > 5 * ungrouped.penalty
 
 
 def test_a_class_of_one_sample_is_fitted():
     X, _ = data("binary", n=8)
-    model = fit_l1(X, Classes(np.array([0] * 7 + [1])))
+    model = fit_l1_logistic(X, Classes(np.array([0] * 7 + [1])))
     np.testing.assert_allclose(model.predict_proba(X).sum(axis=1), 1)

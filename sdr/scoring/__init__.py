@@ -1,0 +1,1 @@
+"""Scores of predictions, with 95% intervals from a Bayesian bootstrap over the groups."""
