@@ -20,12 +20,13 @@ from threadpoolctl import threadpool_limits
 from benchmarks.cohorts import as_cohort, factor_model
 from benchmarks.replay import Blocks, Replay, Thread
 from benchmarks.timing import header, row, timed
-from pipeline.analysis import schedule, stages
+from pipeline.analysis import stages
 from pipeline.analysis.signature import folds
 from pipeline.base.folders import Folder
 from pipeline.base.progress import duration
 from pipeline.cache.keys import content_key
 from pipeline.cache.matrices import write_matrix
+from pipeline.cluster import schedule
 from pipeline.cluster.fanout import IN_THE_GAPS
 from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort

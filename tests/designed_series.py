@@ -8,6 +8,7 @@ from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
 from pipeline.data.series import Series
 from pipeline.design.choose import select_cohort
+from sdr.differences.gene_test import Way
 
 N_PLANTED = 3
 
@@ -56,4 +57,4 @@ def analysed(series, adjust=(), **settings):
 
 
 def found_by_level(outcome):
-    return set(np.array(outcome.probes)[outcome.differences.in_level])
+    return set(np.array(outcome.probes)[outcome.differences.differs(Way.LEVEL)])

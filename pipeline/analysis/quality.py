@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, stats
 
-from pipeline.analysis.schedule import StageRunner
 from pipeline.checks.distributions import Distributions, check_distributions
+from pipeline.cluster.schedule import StageRunner
 from pipeline.design.cohort import Cohort
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr.core.arrays import Array, by_features

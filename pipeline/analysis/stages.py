@@ -6,12 +6,12 @@ from pipeline.analysis.confounding import find_confounders
 from pipeline.analysis.differences import ProbeDifferences, gene_codes
 from pipeline.analysis.outcome import Outcome
 from pipeline.analysis.quality import check_samples
-from pipeline.analysis.schedule import Schedule, StageRunner, run_directly
 from pipeline.analysis.signature.folds import plan_folds
 from pipeline.analysis.signature.gaps import find_gaps
 from pipeline.analysis.signature.stages import CrossValidation, find_signature
 from pipeline.analysis.signature.verdict import has_signature
 from pipeline.base.errors import InputError
+from pipeline.cluster.schedule import Schedule, StageRunner, run_directly
 from pipeline.config.analysis import Analysis
 from pipeline.data.symbols import gene_name
 from pipeline.design.cohort import Cohort

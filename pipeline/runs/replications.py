@@ -4,10 +4,10 @@ from functools import partial
 from typing import Any
 from urllib.parse import quote
 
-from pipeline.analysis.schedule import StageRunner
 from pipeline.base.errors import InputError
 from pipeline.base.folders import Folder
 from pipeline.base.progress import say
+from pipeline.cluster.schedule import StageRunner
 from pipeline.config.catalog import Entry
 from pipeline.replication.replicate import Replicated, replicate
 from pipeline.report.page import PAGE

@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_limits
 
 from pipeline.analysis.differences import ProbeDifferences
 from pipeline.analysis.outcome import Outcome
-from pipeline.analysis.schedule import StageRunner, run_directly
 from pipeline.analysis.stages import analyse, check_min_fold
 from pipeline.base.errors import UnreachableError
 from pipeline.base.home import home
@@ -24,6 +23,7 @@ from pipeline.cache.keys import code_version, content_key
 from pipeline.cache.layout import WorkCache
 from pipeline.checks.mend import checked_cohort
 from pipeline.cluster.fanout import DaskMap
+from pipeline.cluster.schedule import StageRunner, run_directly
 from pipeline.cluster.start import dask_map
 from pipeline.config.analysis import Analysis
 from pipeline.config.catalog import Entry

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from pipeline.analysis.schedule import Schedule, Step
 from pipeline.analysis.signature.baselines import fit_sparse_sir
 from pipeline.analysis.signature.evaluation import Evaluation, HeldOut, authors_protocol, evaluate
 from pipeline.analysis.signature.folds import Fold, plan_folds
 from pipeline.analysis.signature.genes import Genes, describe_genes
 from pipeline.analysis.signature.model import Model
 from pipeline.analysis.signature.verdict import Verdict, can_be_tested, decide
+from pipeline.cluster.schedule import Schedule, Step
 from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
 from pipeline.preprocessing.preprocessor import Preprocessor

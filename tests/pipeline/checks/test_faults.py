@@ -3,6 +3,7 @@ import pytest
 
 from pipeline.base.errors import InputError
 from pipeline.checks.inspection import with_array_warnings
+from sdr.differences.gene_test import Way
 from tests.designed_series import (
     alternating,
     analysed,
@@ -56,7 +57,7 @@ def test_dye_swaps_are_turned_round_so_that_a_shift_stays_a_shift():
     np.testing.assert_array_equal(outcome.cohort.series.expression, ratios)
     assert "16 Cy3 arrays were turned round" in said(outcome.cohort.series)
     assert found_by_level(outcome) == {"p0", "p1", "p2"}
-    assert not outcome.differences.in_spread.any()
+    assert not outcome.differences.differs(Way.SPREAD).any()
 
 
 def test_dye_swaps_whose_signs_were_restored_are_left_alone():

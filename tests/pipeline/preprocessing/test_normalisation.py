@@ -8,6 +8,7 @@ from pipeline.base.errors import InputError
 from pipeline.data.counts import are_counts
 from pipeline.preprocessing.counts import Depths
 from pipeline.preprocessing.quantiles import Quantiles
+from sdr.differences.gene_test import Way
 from tests.designed_series import (
     alternating,
     analysed,
@@ -62,7 +63,7 @@ def test_depth_passes_for_nothing_and_planted_genes_are_found():
     assert not (found.in_spread.any() or found.partners.any())
     assert "raw counts, and their totals go with 'arm'" in outcome.distributions.notices[0].text
     assert "p299" not in outcome.probes
-    assert analysed(series_of(counts), normalise="none").differences.in_level.sum() > 250
+    assert analysed(series_of(counts), normalise="none").differences.differs(Way.LEVEL).sum() > 250
 
 
 def test_values_that_cannot_be_counts_are_refused():
