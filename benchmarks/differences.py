@@ -1,12 +1,10 @@
 """The power of the differences, on real matrices. Prints Markdown tables.
 
-python -m benchmarks.differences {power,halves,limma} [--draws N] [--probes N] [--jobs N]
+python -m benchmarks.differences {power,halves} [--draws N] [--probes N] [--jobs N]
 """
 
 import argparse
-import subprocess
 from collections.abc import Callable
-from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -26,16 +24,12 @@ from pipeline.design.choose import select_cohort
 from pipeline.ingest.load import load_series
 from sdr import Differences
 from sdr.core.arrays import Array
-from sdr.core.blocks import serial_map
 from sdr.core.settings import DifferenceSettings
 from sdr.design.response import Response, group_codes
-from sdr.differences.genes.level import compare_levels
+from sdr.design.study import StudyDesign
 from sdr.differences.stages import find_differences
 
 FDR = 0.05
-LIMMA = """m <- as.matrix(read.table(file("stdin"))); fit <- limma::lmFit(m[-1, ], cbind(1, m[1, ]))
-p <- sapply(c(TRUE, FALSE), function(trend) limma::eBayes(fit, trend = trend)$p.value[, 2])
-write.table(p, row.names = FALSE, col.names = FALSE)"""
 
 
 def power_draw(
@@ -73,7 +67,7 @@ def halves(options: argparse.Namespace) -> None:
         series = load_series(Source(location=files[0], samples=files[1]))
         cohort = select_cohort(series, Design(response="class", group=group))
         X, response = log_values(cohort), cohort.response
-        whole = find_differences(X, response, DifferenceSettings(FDR))
+        whole = find_differences(X, StudyDesign.of(response), DifferenceSettings(FDR))
         splits = np.array(each_draw(halves_draw, options, X, response))
         cells = []
         for counts, same in (splits[:, :2].T, splits[:, 2:].T):
@@ -92,47 +86,17 @@ def halves_draw(
     first = (np.random.default_rng([options.seed, draw]).permutation(patients.max() + 1) % 2 == 0)[
         patients
     ]
-    found = find_differences(X[first], response.take(first), DifferenceSettings(FDR, draw))
-    assert found.pairs is not None and found.spreads is not None
-    pairs, spreads = found.pairs.result, found.spreads.result
+    design = StudyDesign.of(response.take(first))
+    found = find_differences(X[first], design, DifferenceSettings(FDR, draw))
+    pairs, spreads = found.pairs, found.spreads.genes
     classes = [X[~first & (response.values == code)] for code in (0, 1)]
     ranks = [stats.zscore(stats.rankdata(part, axis=0)) for part in classes]
     r = [np.prod(part[:, pairs.listed], axis=2).mean(axis=0) for part in ranks]
     same_pairs = np.sign(r[1] - r[0]) == np.sign(np.diff(pairs.correlations)[:, 0])
     wider = classes[1].std(axis=0) > classes[0].std(axis=0)
-    same_spreads = (wider == (spreads.spreads[1] > spreads.spreads[0]))[spreads.fdr <= FDR]
+    same_spreads = (wider == (spreads.effect > 0))[spreads.fdr <= FDR]
     shares = [same.sum() / max(len(same), 1) for same in (same_pairs, same_spreads)]
     return [pairs.n_changed, shares[0], len(same_spreads), shares[1]]
-
-
-def limma(options: argparse.Namespace) -> None:
-    header(
-        "Series",
-        "Ours at 5%",
-        "limma",
-        "Of our leading 100",
-        "limma, no trend",
-        "Of our leading 100",
-    )
-    for file, field in (
-        ("GSE42872_series_matrix.txt.gz", "description"),
-        ("GDS507.soft.gz", "disease state"),
-    ):
-        source = Source(location=str(options.cohorts.parent / "geo" / file), platform="none")
-        cohort = select_cohort(load_series(source), Design(response=field))
-        X, table = log_values(cohort), StringIO()
-        ours = compare_levels(
-            X, Comparison.of(cohort.response), DifferenceSettings(FDR), serial_map
-        )
-        np.savetxt(table, np.column_stack([cohort.response.values, X]).T)
-        printed = subprocess.check_output(
-            ["Rscript", "-e", LIMMA.replace("\n", "; ")], input=table.getvalue(), text=True
-        )
-        cells = [np.sum(ours.fdr <= FDR)]
-        for theirs in np.loadtxt(StringIO(printed)).T:
-            shared = np.intersect1d(np.argsort(theirs)[:100], np.argsort(ours.p_value)[:100])
-            cells += [np.sum(stats.false_discovery_control(theirs) <= FDR), len(shared)]
-        row(file.split(".")[0].split("_")[0], *(f"{cell:,}" for cell in cells))
 
 
 def each_draw(
@@ -168,6 +132,6 @@ def run_part(
 if __name__ == "__main__":
     run_part(
         __doc__,
-        {"power": (power, 40), "halves": (halves, 5), "limma": (limma, 1)},
+        {"power": (power, 40), "halves": (halves, 5)},
         usual_probes=2000,
     )

@@ -16,6 +16,7 @@ from sdr.core.blocks import BlockMap
 from sdr.core.settings import DifferenceSettings
 from sdr.core.standardize import normal_scores
 from sdr.design.classes import Classes
+from sdr.design.study import StudyDesign
 from sdr.differences.pairs.all_pairs import Pairs, compare_pairs
 
 PLAIN_PROBES = 4000
@@ -43,10 +44,8 @@ def with_changed_module(n_samples: int, n_probes: int) -> tuple[Array, Array]:
 
 
 def ours(X: Array, y: Array, map_blocks: BlockMap) -> Pairs:
-    comparison, genes = Comparison.of(Classes(y)), np.arange(X.shape[1])
-    pairs = compare_pairs(X, comparison, genes, DifferenceSettings(), map_blocks)
-    assert pairs is not None
-    return pairs
+    design, genes = StudyDesign.of(Classes(y)), np.arange(X.shape[1])
+    return compare_pairs(X, design, genes, DifferenceSettings(), map_blocks)
 
 
 def plain_numpy(X: Array, y: Array, n_shuffles: int) -> list[Array]:
@@ -76,14 +75,14 @@ def main() -> None:
         pairs, seconds = timed(ours, *with_changed_module(n, p), run)
         peak = peak_worker_bytes(run)
         bare = bare_product_seconds(n, p, cores)
-        cells = (f"{n} x {p:,}", pairs.n_shuffles, f"{pairs.n_changed:,}", seconds)
+        cells = (f"{n} x {p:,}", pairs.genes.n_shuffles, f"{pairs.n_changed:,}", seconds)
         row(*cells, "One bare symmetric product", bare, seconds / bare)
 
         X, y = with_changed_module(n, PLAIN_PROBES)
         pairs, seconds = timed(ours, X, y, run)
         with threadpool_limits(cores):
-            plain = timed(plain_numpy, X, y, pairs.n_shuffles)[1]
-        cells = (f"{n} x {PLAIN_PROBES:,}", pairs.n_shuffles, f"{pairs.n_changed:,}", seconds)
+            plain = timed(plain_numpy, X, y, pairs.genes.n_shuffles)[1]
+        cells = (f"{n} x {PLAIN_PROBES:,}", pairs.genes.n_shuffles, f"{pairs.n_changed:,}", seconds)
         row(*cells, "Plain NumPy, whole matrices", plain, seconds / plain)
     print(f"\nThe largest worker's peak was {peak / 1e9:.2f} GB.")
 

@@ -79,6 +79,20 @@ def false_discovery_rates(p_values: Array, shuffled: Array, counted: Array | Non
     return np.maximum(rates, estimates[np.maximum(_n_thresholds_reached(counted) - 1, 0)])
 
 
+def adaptive_rates(rates: Array, p_values: Array) -> Array:
+    """``rates``, which assume that no feature differs, for the share of them that does not.
+
+    That share is twice that of the p-values above one half (Storey, Taylor and Siegmund 2004). With
+    correlated features the estimate is poor where little differs. So it is at least one half, and
+    it only lengthens a list: the first discovery must pass without it, and by Benjamini and
+    Hochberg's rule at half the rate, since the F distribution is least exact that far out.
+    """
+    p_values = p_values[~np.isnan(p_values)]
+    null_share = np.clip(2 * (1 + np.sum(p_values > 0.5)) / max(len(p_values), 1), 0.5, 1)
+    first_rate = max(rates.min(), 2 * _benjamini_hochberg(p_values).min(initial=1))
+    return np.where(rates < 1, np.clip(null_share * rates, min(first_rate, 1), 1), 1.0)
+
+
 def n_discoveries(p_values: Array, fdr: float) -> int:
     """By Benjamini and Hochberg's rule alone."""
     return int(np.sum(_benjamini_hochberg(p_values) <= fdr))

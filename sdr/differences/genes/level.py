@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from scipy import special
 
 from sdr.core.arrays import Array, Arrays, by_features
 from sdr.core.blocks import BlockMap
@@ -15,8 +14,15 @@ from sdr.design.study import StudyDesign
 from sdr.differences.gene_test import GeneTest, Way, slice_difference
 from sdr.differences.genes import calibration
 from sdr.differences.genes.block_correlation import with_blocks
-from sdr.differences.genes.linear_model import SMALLEST_P, Fit, LinearModel, Tests, Variances
+from sdr.differences.genes.linear_model import (
+    Fit,
+    LinearModel,
+    Tests,
+    Variances,
+    threshold_p_values,
+)
 from sdr.differences.genes.model import Model
+from sdr.differences.genes.part_variances import LEAST_NU
 from sdr.survival.score_tests import FeatureModels
 
 _OVERALL = -1  # the last of the model's tests; the design's contrasts come before it
@@ -78,11 +84,11 @@ def compare_levels(
         if settings.min_fold == 1:
             return tests.p_value
         spans = np.array([*(one.span for one in design.contrasts), 1.0])
-        p_values = _threshold_p_values(tests, np.log2(settings.min_fold) / spans)
+        p_values = threshold_p_values(tests, np.log2(settings.min_fold) / spans)
         if not has_direction:  # some two classes must lie that far apart: Bonferroni's test
             pairs = np.array([a - b for a, b in combinations(design.fitted_weights, 2)])
             of_pairs = with_other_contrasts(pairs, variances)
-            least = np.fmin.reduce(_threshold_p_values(of_pairs, np.log2(settings.min_fold)), 1)
+            least = np.fmin.reduce(threshold_p_values(of_pairs, np.log2(settings.min_fold)), 1)
             p_values[:, _OVERALL] = np.clip(len(pairs) * least, tests.p_value[:, _OVERALL], 1)
         return p_values
 
@@ -92,15 +98,16 @@ def compare_levels(
 
     def gene_test(number: int) -> GeneTest:
         effect, plain_p_value = tests.effect[:, number], tests.p_value[:, number]
+        rates = calibration.false_discovery_rates(
+            p_values[:, number], shuffled[:, number], plain_p_value
+        )
         test = GeneTest(
             way=Way.LEVEL,
             is_tested=~np.isnan(plain_p_value),
             effect=slice_difference(fitted, has_direction=False),
             statistic=np.nan_to_num(tests.F[:, number]),
             p_value=np.nan_to_num(p_values[:, number], nan=1.0),
-            fdr=calibration.false_discovery_rates(
-                p_values[:, number], shuffled[:, number], plain_p_value
-            ),
+            fdr=calibration.adaptive_rates(rates, p_values[:, number]),
             fitted=fitted,
             rows=np.arange(len(design)),
             slices=design.units.response.shown_slices()[design.units.of_sample],
@@ -143,15 +150,6 @@ def _prepared(Y: Array, model: Model) -> LinearModel:
     return LinearModel(model, np.isnan(Y), observed_means(Y.T))
 
 
-def _threshold_p_values(tests: Tests, thresholds: Array | float) -> Array:
-    """That each effect lies within its threshold of 0 (McCarthy and Smyth 2009)."""
-    size, error = np.abs(tests.effect), np.sqrt(tests.variance)
-    nearer = special.stdtr(tests.df, (thresholds - size) / error)
-    farther = special.stdtr(tests.df, (-thresholds - size) / error)
-    was_skipped = tests.p_value == 1
-    return np.where(was_skipped, 1.0, np.clip(nearer + farther, SMALLEST_P, 1))
-
-
 def _against_rest(design: StudyDesign) -> Array:
     """(n_classes, n_weights) each class's mean less that of all other units."""
     sizes, means = np.bincount(design.units.slices)[:, None], design.fitted_weights
@@ -177,7 +175,7 @@ def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
     assert job.model is not None
     Y = _of_units(X, design)
     model = _prepared(Y, job.model)
-    spreads = None if units.has_blocks else np.sqrt(model.variances(model.fit(Y)).relative)
+    spreads = None if units.has_blocks else _cell_spreads(model, Y, design)
     Y = by_features(lambda part: units.means(residuals(part, design)), X, transposed=True)
     if spreads is not None:
         Y /= spreads[:, units.cells]
@@ -185,3 +183,16 @@ def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
     return calibration.histograms(
         model.test(fit, model.variances(fit), calibration.LARGEST_COUNTED_P).p_value for fit in fits
     )
+
+
+def _cell_spreads(model: LinearModel, Y: Array, design: StudyDesign) -> Array:
+    """(n_features, n_cells) the residuals' standard deviations, which are never 0.
+
+    They lie nearer to each feature's own than those that the test assumes, so that the shuffles
+    show what it costs to assume too little difference.
+    """
+    fit, sizes = model.fit(Y), np.bincount(design.units.cells)
+    relative = model.variances(fit).relative
+    assumed = relative * np.sum(fit.squares / relative, axis=1, keepdims=True) / design.residual_df
+    variances = (fit.squares + LEAST_NU * assumed) / (sizes - 1 + LEAST_NU)
+    return np.sqrt(np.where(assumed > 0, variances, 1.0))

@@ -32,7 +32,7 @@ class Variances:
     common: Array  # (n_features,) moderated
     common_df: Array
     relative: Array  # (n_features, n_parts) each part's variance over the common one
-    nu: float  # the prior degrees of freedom of each of those
+    nu: Array  # (n_features,) the prior degrees of freedom of each of those
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,7 @@ class LinearModel:
         from sdr.differences.genes.kernels import Layout
 
         self.model, self._basis = model, trend_basis(intensity)
+        self._by_intensity = np.argsort(intensity, kind="stable")
         self._gapped = np.flatnonzero(missing.any(axis=1))
         gaps, which = np.unique(missing[self._gapped], axis=0, return_inverse=True)
         self._pattern = np.zeros(len(missing), dtype=np.int64)  # 0 is the complete one
@@ -87,23 +88,21 @@ class LinearModel:
 
     def variances(self, fit: Fit, *, pooled: bool = False) -> Variances:
         """A feature is tested if it has a residual degree of freedom and is not constant."""
-        total = fit.squares.sum(axis=1)
         rounding = 1e-24 * np.einsum("gc,gc->g", fit.coefficients, fit.coefficients)
-        is_exact = total <= rounding
-        varies = total > rounding
-        varies[is_exact] = (
-            np.ptp(fit.coefficients[is_exact] @ self.model.columns, axis=1) ** 2
-            > rounding[is_exact]
-        )
-        tested = np.flatnonzero(varies & (self._df > 0))
+        varies = fit.squares.sum(axis=1) > rounding
+        fitted_exactly = fit.coefficients[~varies] @ self.model.columns
+        varies[~varies] = np.ptp(fitted_exactly, axis=1) ** 2 > rounding[~varies]
+        tested = self._by_intensity[(varies & (self._df > 0))[self._by_intensity]]
         df, part_df = self._df[tested], self._part_df[tested]
         squares = fit.squares[tested] + rounding[tested, None] * part_df
 
-        common, common_df = np.full((2, len(total)), np.nan)
-        relative, nu, variance = np.ones(fit.squares.shape), np.inf, squares.sum(axis=1) / df
-        if not pooled and tested.size:
+        common, common_df = np.full((2, len(varies)), np.nan)
+        relative, nu = np.ones(fit.squares.shape), np.full(len(varies), np.inf)
+        if pooled:
+            variance = squares.sum(axis=1) / df
+        else:
             parts = part_variances(squares, part_df)
-            relative[tested], nu, variance = parts.relative, parts.nu, parts.common
+            variance, relative[tested], nu[tested] = parts.common, parts.relative, parts.nu
         common[tested], common_df[tested] = moderate(variance, df, self._basis[tested])
         return Variances(common, common_df, relative, nu)
 
@@ -154,7 +153,7 @@ class LinearModel:
         """
         part_df = self._part_df[features]
         imbalance = loads / loads.sum(axis=1, keepdims=True) - part_df / self._df[features, None]
-        of_parts = np.sum(imbalance**2 / (variances.nu + part_df), axis=1)
+        of_parts = np.sum(imbalance**2 / (variances.nu[features, None] + part_df), axis=1)
         return 1 / (1 / variances.common_df[features] + of_parts)
 
     def _numerator_df(self, features: Array, variances: Variances) -> Array:
@@ -169,3 +168,12 @@ class LinearModel:
         products, gapped = rows @ matrices[0], self._gapped
         products[gapped] = np.einsum("ga,gab->gb", rows[gapped], matrices[self._pattern[gapped]])
         return products
+
+
+def threshold_p_values(tests: Tests, thresholds: Array | float) -> Array:
+    """That each effect lies within its threshold of 0 (McCarthy and Smyth 2009)."""
+    size, error = np.abs(tests.effect), np.sqrt(tests.variance)
+    nearer = special.stdtr(tests.df, (thresholds - size) / error)
+    farther = special.stdtr(tests.df, (-thresholds - size) / error)
+    was_skipped = tests.p_value == 1
+    return np.where(was_skipped, 1.0, np.clip(nearer + farther, SMALLEST_P, 1))

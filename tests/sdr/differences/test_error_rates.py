@@ -15,10 +15,7 @@ from benchmarks.simulated.differences import (
     with_spreads,
 )
 from sdr import Differences
-from sdr.core.blocks import serial_map
-from sdr.core.settings import DifferenceSettings
-from sdr.design.classes import Classes
-from sdr.differences.genes.level import compare_levels
+from tests.sdr.differences.designs import against_first, levels
 
 N_DRAWS = 60
 MOST_FALSE_ALARMS = stats.binom.ppf(0.99, N_DRAWS, 0.05)
@@ -46,8 +43,8 @@ def discoveries(X, y, **design):
 def test_the_level_holds_when_the_smaller_class_varies_more(tumours):
     ours = student = 0
     for _, means, X, y in draws(tumours, 40, 0.2):
-        X, comparison = with_spreads(X, y, means, 2.0), Comparison.of(Classes(y))
-        ours += compare_levels(X, comparison, DifferenceSettings(), serial_map).fdr.min() <= 0.05
+        X = with_spreads(X, y, means, 2.0)
+        ours += levels(X, against_first(y)).genes.fdr.min() <= 0.05
         p_values = stats.ttest_ind(X[y == 0], X[y == 1]).pvalue
         student += stats.false_discovery_control(p_values).min() <= 0.05
     assert ours <= MOST_FALSE_ALARMS < student

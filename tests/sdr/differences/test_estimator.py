@@ -3,12 +3,15 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sdr import Differences
 from sdr.core.settings import DifferenceSettings
 from sdr.design.classes import Classes
+from sdr.design.study import StudyDesign
 from sdr.differences.false_discovery import Calibration
+from sdr.differences.score import combined_score
 from sdr.differences.stages import find_differences
 
 
@@ -38,18 +41,25 @@ def test_no_shift_moves_the_pairs_or_the_spreads():
     X, y = planted()
     shifts = np.outer(y, np.random.default_rng(1).normal(0, 3, X.shape[1]))
     plain, shifted = (
-        find_differences(values, Classes(y), DifferenceSettings()) for values in (X, X + shifts)
+        find_differences(values, StudyDesign.of(Classes(y)), DifferenceSettings())
+        for values in (X, X + shifts)
     )
-    np.testing.assert_array_equal(plain.pairs.result.listed, shifted.pairs.result.listed)
-    np.testing.assert_allclose(plain.pairs.result.fdr, shifted.pairs.result.fdr)
-    np.testing.assert_allclose(plain.spreads.result.spreads, shifted.spreads.result.spreads)
+    np.testing.assert_array_equal(plain.pairs.listed, shifted.pairs.listed)
+    np.testing.assert_allclose(plain.pairs.fdr, shifted.pairs.fdr)
+    np.testing.assert_allclose(plain.spreads.genes.fitted, shifted.spreads.genes.fitted)
     for found in (plain, shifted):
-        assert np.flatnonzero(found.spreads.result.fdr <= 0.01).tolist() == [1]
+        assert np.flatnonzero(found.spreads.genes.fdr <= 0.01).tolist() == [1]
 
 
 @pytest.mark.parametrize(
     ("sizes", "stages"),
-    [((2, 9), []), ((3, 3), ["levels"]), ((9, 40), ["levels"]), ((10, 10, 2), None)],
+    [
+        ((1, 1), []),
+        ((1, 2), ["levels"]),
+        ((3, 3), ["levels"]),
+        ((9, 40), ["levels"]),
+        ((10, 10, 2), None),
+    ],
 )
 def test_a_test_that_the_samples_cannot_support_is_not_run(sizes, stages):
     y = np.repeat(range(len(sizes)), sizes)
@@ -59,13 +69,16 @@ def test_a_test_that_the_samples_cannot_support_is_not_run(sizes, stages):
         ran.append(name)
         return thunk()
 
-    found = find_differences(X, Classes(y), DifferenceSettings(), run_stage=run_stage)
+    found = find_differences(
+        X, StudyDesign.of(Classes(y)), DifferenceSettings(), run_stage=run_stage
+    )
     assert ran == (["levels", "spreads", "pairs"] if stages is None else stages)
     fitted = Differences().fit(X, y.astype(str))
     assert np.isnan(fitted.mean_fdr_).all() == (stages == [])
     assert np.isnan(fitted.beyond_mean_p_) == (fitted.n_pairs_ is None) == (stages is not None)
     if stages is None:
-        np.testing.assert_array_equal(found.levels.rows, np.arange(20))
+        np.testing.assert_array_equal(found.levels.genes.rows, np.arange(22))
+        np.testing.assert_array_equal(found.spreads.genes.rows, np.arange(20))
 
 
 def test_covariates_may_be_a_table_of_text_and_numbers():
@@ -105,19 +118,34 @@ def test_a_rate_must_lie_between_0_and_1(fdr):
         Differences(fdr).fit(*planted())
 
 
-@given(st.integers(0, 10**6), st.booleans())
-def test_shuffles_are_distinct_and_stay_within_batches_and_pairs(seed, paired):
-    rng = np.random.default_rng(seed)
-    y, patient = np.arange(24) % 2, np.arange(24) // 2
-    batch = rng.integers(3, size=12)[patient]
-    response = Classes(y, groups=patient if paired else None)
-    comparison = Comparison.of(response, Covariates.of([batch], 24))
-    shuffles = comparison.shuffles(30, seed)
-    assert len({tuple(y), *(tuple(y[order]) for order in shuffles)}) == 31
-    for order in shuffles:
-        np.testing.assert_array_equal(np.sort(order), np.arange(24))
-        np.testing.assert_array_equal(batch[order], batch)
-        assert (patient[order] == patient).all() == paired
+def test_too_few_shuffles_are_given_as_the_reason():
+    """Nine batches hold one class each, so only the tenth's four samples can be shuffled."""
+    y = np.r_[np.repeat(np.arange(9) % 2, 4), 0, 1, 0, 1]
+    design = StudyDesign.of(Classes(y), [np.repeat(np.arange(10), 4)])
+    found = find_differences(planted(40)[0], design, DifferenceSettings())
+    assert found.levels.genes.was_made
+    for test in (found.spreads.genes, found.pairs.genes):
+        assert test.untested.reason.endswith("shuffle the response, and the batches leave 5.")
+
+
+def test_the_order_of_the_samples_does_not_matter_when_replicates_span_batches():
+    rng, (X, _) = np.random.default_rng(0), planted(60)
+    groups, batches = np.arange(60) // 2, rng.choice(["a", "b"], 60)
+    X += rng.normal(size=(2, 120))[(batches == "a") * 1] + np.outer(groups % 2, np.arange(120) < 30)
+    one, other = (
+        Differences(random_state=0).fit(X[rows], groups[rows] % 2, groups[rows], batches[rows])
+        for rows in (np.arange(60), rng.permutation(60))
+    )
+    assert np.sum(one.mean_fdr_ <= 0.05) > 10
+    for name in ("mean_fdr_", "variance_fdr_", "beyond_mean_p_"):
+        np.testing.assert_allclose(getattr(one, name), getattr(other, name))
+
+
+def test_the_score_is_fishers_combination():
+    p_values = np.array([[0.2, 1e-300], [0.01, 1e-300], [1.0, 1e-300]])
+    score = combined_score(p_values)
+    assert score[0] == pytest.approx(-np.log10(stats.combine_pvalues(p_values[:, 0]).pvalue))
+    assert 890 < score[1] < 900
 
 
 @given(st.integers(0, 10**6))

@@ -7,14 +7,14 @@ from scipy import special, stats
 from sdr import Differences
 from sdr.core.settings import DifferenceSettings
 from sdr.design.classes import Classes
-from sdr.design.response import Response
+from sdr.design.study import StudyDesign
 from sdr.differences.pairs import all_pairs, tiles
 from sdr.differences.pairs.scores import class_scores, slice_weights
 from sdr.differences.stages import find_differences
 
 
-def pairs(X, *response, genes=None):
-    return find_differences(X, Response(*response), DifferenceSettings(), genes=genes).pairs.result
+def pairs(X, y, genes=None):
+    return find_differences(X, StudyDesign.of(Classes(y)), DifferenceSettings(), genes).pairs
 
 
 def correlate(X, rows, features, rng, loading=2.0):
@@ -42,10 +42,10 @@ def test_the_tiles_count_what_the_whole_matrix_holds(sizes, monkeypatch):
     y = rng.permutation(np.repeat(range(len(sizes)), sizes))
     X = rng.gamma(2, size=(len(y), 700)) + rng.normal(size=(len(y), 1))
     correlate(X, y == 0, range(0, 700, 20), rng)
-    comparison, genes = Comparison.of(Classes(y)), rng.integers(300, size=700)
-    scores, labels = class_scores(X, comparison), np.array([y, rng.permutation(y)], dtype=np.int16)
+    design, genes = StudyDesign.of(Classes(y)), rng.integers(300, size=700)
+    scores, labels = class_scores(X, design), np.array([y, rng.permutation(y)], dtype=np.int16)
 
-    jobs = tiles.plan_tiles(genes, labels, slice_weights(comparison))
+    jobs = tiles.plan_tiles(genes, labels, slice_weights(design.units))
     assert len(jobs) == 3
     counted = sum(tiles.count_tile(scores, job)["histograms"] for job in jobs)
     is_pair = np.triu(genes[:, None] != genes)
@@ -63,7 +63,7 @@ def test_the_list_the_partners_and_the_count_agree_with_the_whole_matrix(monkeyp
     X, y = rng.normal(size=(130, 200)), np.arange(130) % 2
     correlate(X, y == 1, range(30), rng, 1.5)
     found = pairs(X, y)
-    statistics = written_out(class_scores(X, Comparison.of(Classes(y))), y)
+    statistics = written_out(class_scores(X, StudyDesign.of(Classes(y))), y)
     changed = statistics >= 0.9999 * found.statistic[-1]
     assert found.n_changed == len(found.listed) == changed.sum() // 2 > 300
     np.testing.assert_array_equal(found.partners, changed.sum(axis=0))
@@ -73,6 +73,11 @@ def test_the_list_the_partners_and_the_count_agree_with_the_whole_matrix(monkeyp
 
     monkeypatch.setattr(all_pairs, "MOST_LISTED", 50)
     capped = pairs(X, y)
+    strongest, has_partner = statistics * changed, changed.any(axis=0)
+    np.testing.assert_allclose(capped.genes.statistic, strongest.max(axis=0), rtol=1e-4)
+    np.testing.assert_array_equal(capped.partner, np.where(has_partner, strongest.argmax(0), -1))
+    np.testing.assert_array_equal(capped.genes.fdr <= 0.05, has_partner)
+    assert (capped.genes.effect[:30] > 0.4).all() and (capped.genes.p_value[:30] < 0.01).all()
     np.testing.assert_array_equal(capped.listed, found.listed[:50])
     assert capped.n_changed == found.n_changed
 
@@ -134,7 +139,7 @@ def test_gaps_or_a_floor_in_one_class_are_no_loss_of_correlation():
     X[:, :10][(rng.random((200, 10)) < 0.5) & (y[:, None] == 1)] = np.nan
     X[:, 10:20] = np.maximum(X[:, 10:20] - 15 * y[:, None], -10)
     found = pairs(X, y)
-    assert not found.tested[:20].any() and found.tested[20:].all()
+    assert not found.genes.is_tested[:20].any() and found.genes.is_tested[20:].all()
     assert found.n_changed == 0
 
 
@@ -149,5 +154,7 @@ def test_a_correlation_that_changes_with_a_continuous_response_is_found():
 
 def test_noise_stops_after_a_few_shuffles():
     rng = np.random.default_rng(0)
-    used = [pairs(rng.normal(size=(40, 200)), np.arange(40) % 2).n_shuffles for _ in range(10)]
+    used = [
+        pairs(rng.normal(size=(40, 200)), np.arange(40) % 2).genes.n_shuffles for _ in range(10)
+    ]
     assert np.median(used) == 9

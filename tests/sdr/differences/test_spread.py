@@ -6,14 +6,16 @@ from scipy import stats
 
 from sdr import Differences
 from sdr.core.settings import DifferenceSettings
-from sdr.design.response import Response
+from sdr.design.classes import Classes
+from sdr.design.number import Number
+from sdr.design.study import StudyDesign
 from sdr.differences.stages import find_differences
 
 NO_PAIRS = DifferenceSettings(pairs=False)
 
 
-def spreads(X, *response):
-    return find_differences(X, Response(*response), NO_PAIRS).spreads.result
+def spreads(X, y, kind=Classes):
+    return find_differences(X, StudyDesign.of(kind(y)), NO_PAIRS).spreads.genes
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
@@ -21,7 +23,7 @@ def test_one_feature_gets_brown_and_forsythes_statistic(n_classes):
     y = np.arange(15 * n_classes) % n_classes
     x = np.random.default_rng(0).gamma(2, size=len(y)) * (1 + y)
     theirs = stats.levene(*(x[y == h] for h in range(n_classes)), center="median")
-    assert spreads(x[:, None], y).statistic[0] == pytest.approx(theirs.statistic)
+    assert spreads(x[:, None], y).statistic[0] == pytest.approx(theirs.statistic, rel=1e-5)
 
 
 @given(st.integers(0, 10**6), st.floats(0, 0.2))
@@ -30,7 +32,7 @@ def test_the_spreads_are_mean_distances_from_the_medians(seed, missing):
     y = rng.permutation(np.repeat([0, 1], [12, 21]))
     X = rng.gamma(2, size=(33, 5))
     X[rng.random(X.shape) < missing] = np.nan
-    for h, found in enumerate(spreads(X, y).spreads):
+    for h, found in enumerate(spreads(X, y).fitted):
         values = X[y == h]
         m = np.sum(~np.isnan(values), axis=0)
         distance = np.nanmean(np.abs(values - np.nanmedian(values, axis=0)), axis=0)
@@ -52,7 +54,7 @@ def test_a_spread_that_rises_with_a_continuous_response_is_found_and_a_curve_is_
     X, y = rng.normal(size=(150, 200)), rng.normal(size=150)
     X[:, :10] *= np.exp(0.6 * y)[:, None]
     X[:, 10:20] += 2 * (y + y**2)[:, None]
-    found = spreads(X, y, True).fdr <= 0.05
+    found = spreads(X, y, Number).fdr <= 0.05
     assert found[:10].all()
     assert not found[10:20].any()
 

@@ -11,6 +11,7 @@ from sdr.comparison.baselines.cox import ridge_path
 from sdr.core.blocks import serial_map
 from sdr.core.settings import DifferenceSettings
 from sdr.design.censored_time import CensoredTime
+from sdr.design.study import StudyDesign
 from sdr.differences.hazards import compare_hazards
 from sdr.survival.concordance import weighted_concordance
 from sdr.survival.follow_up import FollowUp
@@ -28,33 +29,33 @@ NO_TERMS = np.zeros((len(X), 0))
 
 def hazards(values, columns, rows=slice(None), groups=None):
     response = CensoredTime.of(TIED.take(rows), groups=groups)
-    covariates = Covariates.of([column[rows] for column in columns], len(response))
-    comparison = Comparison.of(response, covariates)
-    return compare_hazards(values, comparison, DifferenceSettings(), serial_map)
+    design = StudyDesign.of(response, [column[rows] for column in columns])
+    return compare_hazards(values, design, DifferenceSettings(), serial_map)
 
 
 @pytest.mark.parametrize("design", ["plain", "adjusted", "plain_with_gaps", "adjusted_with_gaps"])
 def test_the_score_tests_and_coefficients_are_coxphs(design):
     ours = hazards(GAPPED if "gaps" in design else X, [BATCH, AGE] if "adjusted" in design else [])
     score, robust, coefficient, error = R[design]
-    np.testing.assert_allclose(ours.statistic, score, rtol=1e-4, atol=1e-6)
-    np.testing.assert_allclose(ours.p_value, stats.chi2.sf(score, 1), rtol=1e-4)
-    np.testing.assert_allclose(ours.robust_p_value, stats.chi2.sf(robust, 1), rtol=1e-4)
-    np.testing.assert_allclose(ours.models.coefficient, coefficient, atol=1e-5)
-    np.testing.assert_allclose(ours.models.standard_error, error, rtol=1e-4)
-    np.testing.assert_array_equal(np.sign(ours.models.z), np.sign(coefficient))
+    np.testing.assert_allclose(ours.genes.statistic, score, rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(ours.genes.p_value, stats.chi2.sf(score, 1), rtol=1e-4)
+    np.testing.assert_allclose(ours.hazards.robust_p_value, stats.chi2.sf(robust, 1), rtol=1e-4)
+    np.testing.assert_allclose(ours.hazards.coefficient, coefficient, atol=1e-5)
+    np.testing.assert_allclose(ours.hazards.standard_error, error, rtol=1e-4)
+    np.testing.assert_array_equal(np.sign(ours.hazards.z), np.sign(coefficient))
+    np.testing.assert_array_equal(np.sign(ours.genes.effect), np.sign(coefficient))
 
 
 def test_replicates_count_as_one_patient_with_their_mean():
     rows = np.tile(np.arange(len(X)), 2)
     error = np.random.default_rng(0).normal(size=X.shape)
     ours = hazards(np.vstack([X + error, X - error]), [BATCH, AGE], rows, groups=rows)
-    np.testing.assert_allclose(ours.statistic, R["adjusted"][0], rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(ours.genes.statistic, R["adjusted"][0], rtol=1e-4, atol=1e-6)
 
 
 def test_a_covariate_that_repeats_another_changes_nothing():
     ours = hazards(X, [BATCH, AGE, 12 * AGE, BATCH == "a"])
-    np.testing.assert_allclose(ours.statistic, R["adjusted"][0], rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(ours.genes.statistic, R["adjusted"][0], rtol=1e-4, atol=1e-6)
 
 
 def test_a_feature_without_a_finite_estimate_gets_none():

@@ -18,8 +18,8 @@ from sdr.core.blocks import serial_map
 from sdr.core.settings import DifferenceSettings, Settings
 from sdr.design.censored_time import CensoredTime
 from sdr.design.number import Number
-from sdr.design.response import Response
-from sdr.design.shuffles import shuffled_rows, with_values_of
+from sdr.design.shuffles import shuffled_samples
+from sdr.design.study import StudyDesign
 from sdr.differences.genes.level import compare_levels
 from sdr.differences.hazards import compare_hazards
 from sdr.evidence.permutation import permutation_tests
@@ -45,11 +45,11 @@ def test_a_shorter_follow_up_is_no_higher_hazard(tumours):
     for study in studies("follow-up", tumours):
         times = Number(study.y)
         censored, settings = cohort_of(study).response, DifferenceSettings()
-        hazards = compare_hazards(study.X, Comparison.of(censored), settings, serial_map)
-        ours += hazards.fdr.min() <= 0.05
+        hazards = compare_hazards(study.X, StudyDesign.of(censored), settings, serial_map)
+        ours += hazards.genes.fdr.min() <= 0.05
         if as_exact <= MOST_FALSE_ALARMS:
-            levels = compare_levels(study.X, Comparison.of(times), settings, serial_map)
-            as_exact += levels.fdr.min() <= 0.05
+            levels = compare_levels(study.X, StudyDesign.of(times), settings, serial_map)
+            as_exact += levels.genes.fdr.min() <= 0.05
     assert ours <= MOST_FALSE_ALARMS < as_exact
 
 
@@ -80,18 +80,22 @@ def test_the_signature_is_not_misled_by_the_length_of_follow_up(tumours):
     for study in studies("follow-up", tumours, n_probes=20, n_draws=15):
         X, response = stats.zscore(study.X), cohort_of(study).response
         fit = recipe.fit(X, response, settings)
-        alarms += permutation_tests(X, response, settings, fit, 19, serial_map)[0].significant
+        alarms += permutation_tests(X, StudyDesign.of(response), settings, fit, 19, serial_map)[
+            0
+        ].significant
     assert alarms <= stats.binom.ppf(0.99, 15, 0.05)
 
 
 def test_a_permutation_moves_each_time_with_its_event_within_its_batch():
     rng = np.random.default_rng(0)
     follow_up, batches = simulate_follow_up(np.zeros(30), 0.5, rng), np.arange(30) % 3
-    response = Response(follow_up.time, batches=batches).censored(follow_up)
-    moved = with_values_of(response, shuffled_rows(response, 1, rng)[0])
+    response = CensoredTime.of(follow_up)
+    moved = response.shuffled(
+        shuffled_samples(StudyDesign.of(response, [batches]).units, 1, rng)[0]
+    )
 
     def records(one):
-        return list(zip(one.batches, one.follow_up.time, one.follow_up.event, strict=True))
+        return list(zip(batches, one.follow_up.time, one.follow_up.event, strict=True))
 
     assert records(moved) != records(response)
     assert sorted(records(moved)) == sorted(records(response))
