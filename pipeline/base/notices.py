@@ -86,7 +86,7 @@ class Code(Enum):
     REVERSED = "warning", "The levels differ the other way round in the second study"
     FEW_ARRANGEMENTS = "note", "The labels have too few arrangements for a small overall p-value"
     DAMAGED_FILE = "warning", "A run's file is missing or changed, and its intact copy was read"
-    OLD_RUN = "note", "The run is of release 0.1.0, which kept fewer findings"
+    OLD_RUN = "note", "The run is of an earlier release, which kept less of what it found"
     OVERLAP_UNCHECKED = "note", "Shared samples could be looked for by their accessions only"
 
     def __init__(self, severity: Severity, meaning: str) -> None:

@@ -1,6 +1,6 @@
-"""What a run found, read back from its files. Every finding has a direction."""
+"""What a run found, as findings to be tested again. Every finding has a direction."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,46 +8,45 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from pipeline.base.tsv import parse_table
-from pipeline.report.drawing.findings import number
-from pipeline.results.formats.names import DIFFERENCES, MODEL, PAIRS
-from pipeline.results.formats.summary import Summary
+from pipeline.results.formats.tables import StoredTest
 from pipeline.results.record import RunRecord
-from pipeline.results.run_folder import RunFolder
-from pipeline.results.signature.model_file import SavedModel, read_model
 from sdr.core.arrays import Array
-from sdr.core.settings import DifferenceSettings
-from sdr.design.study import StudyDesign
+from sdr.differences.gene_test import Way
 from sdr.differences.pairs.scores import bounded_z, class_scores, correlations
-from sdr.replication.claims import LEVEL, OTHERS, PAIR, SPREAD, Contrast
-from sdr.replication.power import information
+from sdr.replication.claims import class_weights
+from sdr.replication.power import precision
 
-Row = dict[str, str]
-_LAST_LESS_FIRST = Contrast(1, 0)  # of two classes, or of the ends of a continuous response
+
+class Question(NamedTuple):
+    """What some findings have in common: a way of differing, in one comparison.
+
+    That is a contrast of the run, or a class against another or all others. With neither, it is the
+    response's own direction, such as a number's top against its bottom.
+    """
+
+    way: Way
+    of: str | None = None
+    against: str | None = None
+    contrast: str | None = None
 
 
 class Finding(NamedTuple):
-    way: str  # LEVEL, SPREAD or PAIR
+    question: Question
     probes: tuple[str, str]  # a pair, or one probe twice
-    contrast: Contrast  # in the run's class codes
-    effect: float  # the contrast's first class less its second
+    effect: float  # as the run tested it
     z: float  # the size of its statistic, as a standard normal one
     follows_level: bool = False
 
 
 @dataclass(frozen=True)
 class FirstStudy:
-    folder: RunFolder
-    summary: dict[str, Any]
+    run: RunRecord
+    summary: dict[str, Any]  # the run's, as its JSON
 
     @classmethod
     def at(cls, location: str) -> "FirstStudy":
         run = RunRecord.read(location)
-        return cls(run.folder, run.summary.as_json())
-
-    @cached_property
-    def run(self) -> RunRecord:
-        return RunRecord(self.folder, Summary.model_validate(self.summary))
+        return cls(run, run.summary.as_json())
 
     @property
     def classes(self) -> list[str]:
@@ -58,144 +57,124 @@ class FirstStudy:
         """The settings that chose the run's samples, where they were given."""
         return self.summary.get("provenance", {}).get("design", {})
 
-    @property
-    def has_differences(self) -> bool:
-        """Release 0.1.0 tested no pair, and wrote its tests of single probes to the ranking."""
-        return "differences" in self.summary
-
-    @property
-    def fdr(self) -> float:
-        return self.summary["settings"].get("fdr", DifferenceSettings.fdr)
-
-    @cached_property
-    def symbols(self) -> dict[str, str]:
-        """Of every analysed probe."""
-        return {row["probe"]: row["symbol"] for row in self._ranking}
-
-    @property
-    def samples(self) -> list[str]:
-        return self._samples["sample"]
-
-    @cached_property
-    def model(self) -> SavedModel | None:
-        if not self.summary["n_genes"]:
-            return None
-        return read_model(self.folder.file(MODEL), str(self.folder.top / MODEL))
-
-    @cached_property
-    def comparison(self) -> StudyDesign:
-        return self.run.design
-
-    @cached_property
-    def values(self) -> dict[str, Array]:
-        """The samples' log values, for the few probes whose values the run keeps."""
-        kept: dict[str, Array] = {}
-        if model := self.model:
-            inputs = (model.probes[j] for j in model.inputs)
-            kept |= zip(inputs, model.preprocessor.covariate_adjusted.T, strict=True)
-        return kept | self.run.values
-
     @cached_property
     def findings(self) -> dict[str, list[Finding]]:
         """By kind, the clearest first. One without a direction is left out."""
-        rows = self._rows(DIFFERENCES) if self.has_differences else self._ranking
         found = {
-            "mean": [self._level(row) for row in rows if self._differs(row, LEVEL)],
-            "variance": [self._spread(row) for row in rows if self._differs(row, SPREAD)],
-            "pairs": list(self._pairs()) if self.has_differences else [],
-            "signature": [self._way_of_acting(row) for row in self._rows("genes.tsv")],
+            "mean": self._of_probes(Way.LEVEL, self._tests[Way.LEVEL].discoveries()),
+            "variance": self._of_probes(Way.SPREAD, self._tests[Way.SPREAD].discoveries()),
+            "pairs": self._of_pairs(self.run.pairs.probes, self.run.pairs.correlations),
+            "signature": [self._way_of_acting(row) for row in self.run.genes],
         }
-        return {
-            kind: sorted((one for one in findings if abs(one.effect) > 0), key=lambda one: -one.z)
-            for kind, findings in found.items()
-        }
+        return {kind: _clearest_first(findings) for kind, findings in found.items()}
 
-    def statistics(self, way: str) -> Array:
+    @cached_property
+    def contrast_findings(self) -> dict[str, list[Finding]]:
+        """By the contrast's name. There are none if the run's one contrast is its test of level."""
+        if len(self.run.summary.contrasts) == 1 and self.run.design.has_direction:
+            return {}
+        found, probes = {}, self.run.probes.tolist()
+        for one in self.run.summary.contrasts:
+            test = self.run.test(Way.LEVEL, one.name)
+            question, z = Question(Way.LEVEL, one.tested, one.against, one.name), _z(test.p_value)
+            found[one.name] = _clearest_first(
+                Finding(question, (probes[j],) * 2, test.effect[j], z[j])
+                for j in test.discoveries().tolist()
+            )
+        return found
+
+    def statistics(self, question: Question) -> Array:
         """The size of every probe's statistic of level or of spread, as a standard normal one."""
-        return _z(np.array([row[f"{way}_p"] for row in self._ranking], dtype=float))
+        if question.contrast is None:
+            return _z(self._tests[question.way].p_value)
+        return _z(self.run.test(question.way, question.contrast).p_value)
 
-    def _differs(self, row: Row, way: str) -> bool:
-        if self.has_differences:
-            return way in row["acts_through"].split(";")
-        return number(row[f"{way}_fdr"]) <= self.fdr
+    def weights(self, question: Question) -> Array | None:
+        """The question in the run's design, as `sdr.replication.claims.Claims` has it."""
+        design, classes = self.run.design, self.classes
+        if question.contrast is not None:
+            return next(one.weights for one in design.contrasts if one.name == question.contrast)
+        if question.of is None:
+            return None
+        against = None if question.against is None else classes.index(question.against)
+        return class_weights(design, question.way, classes.index(question.of), against)
 
-    def _level(self, row: Row) -> Finding:
-        effect = number(row["mean_difference"])
-        if "hazard_z" in row:
-            effect = np.log(number(row["hazard_ratio_per_sd"]))
-        contrast = self._contrast(row["highest_in"], row.get("lowest_in"))
-        return Finding(LEVEL, (row["probe"],) * 2, contrast, effect, _z(number(row["mean_p"])))
+    @cached_property
+    def _tests(self) -> dict[Way, StoredTest]:
+        return {way: self.run.test(way) for way in (Way.LEVEL, Way.SPREAD)}
 
-    def _spread(self, row: Row) -> Finding:
-        if "log2_spread_ratio" in row:
-            effect, widest = number(row["log2_spread_ratio"]), row["widest_in"]
-        else:
-            effect, widest = number(row["log2_variance_ratio"]) / 2, row["most_variable_in"]
-        contrast = self._contrast(widest, row.get("narrowest_in"))
-        follows = row.get("follows_level") == "yes"
-        return Finding(
-            SPREAD, (row["probe"],) * 2, contrast, effect, _z(number(row["variance_p"])), follows
-        )
-
-    def _pairs(self) -> Iterator[Finding]:
-        columns, tested = self._columns(PAIRS), self.summary["differences"]["tests"]["pairs"]
-        by_slice = [cells for name, cells in columns.items() if name.startswith("correlation_")]
-        ends = list(zip(columns["probe_a"], columns["probe_b"], strict=True))
-        if ends:
-            yield from self._pair_findings(ends, np.array(by_slice, float).T, tested["classes"])
-
-    def _pair_findings(
-        self, pairs: list[tuple[str, str]], r: Array, names: list[str]
-    ) -> Iterator[Finding]:
-        """From (n_pairs, n_slices) correlations in the classes ``names``, or in ranges."""
-        rows, several = np.arange(len(r)), len(self.classes) > 2
-        firsts, seconds = (r.argmax(axis=1), r.argmin(axis=1)) if several else (-1, 0)
-        first, second = r[rows, firsts], r[rows, seconds]
-        changes = np.abs(bounded_z(first) - bounded_z(second))
-        scales: dict[Contrast, float] = {}
-        for k, probes in enumerate(pairs):
-            contrast = _LAST_LESS_FIRST
-            if several:
-                contrast = self._contrast(names[r[k].argmax()], names[r[k].argmin()])
-            if contrast not in scales:
-                scales[contrast] = np.sqrt(information(self.comparison, PAIR, contrast))
-            yield Finding(
-                PAIR, probes, contrast, first[k] - second[k], changes[k] * scales[contrast]
-            )
-
-    def _way_of_acting(self, row: Row) -> Finding:
-        """The first way in which a gene of the signature acts; its level if it has none alone."""
-        way = row["acts_through"].split(";")[0]
-        if way == PAIR:
-            probes = row["probe"], row["partner_probe"]
-            scores = class_scores(
-                np.column_stack([self.values[p] for p in probes]), self.comparison
-            )
-            r = correlations(scores, self.comparison.units.sample_slices, np.array([[0, 1]]))
-            return next(self._pair_findings([probes], r, self.classes))
-        return self._spread(row) if way == SPREAD else self._level(row)
-
-    def _contrast(self, highest: str, lowest: str | None) -> Contrast:
+    def _question(self, way: Way, highest: str, lowest: str) -> Question:
+        """Two classes have a direction. Among more, a finding has its highest and its lowest."""
         classes = self.classes
-        if len(classes) <= 2:
-            return _LAST_LESS_FIRST
-        return Contrast(classes.index(highest), classes.index(lowest) if lowest else OTHERS)
+        if len(classes) > 2:
+            return Question(way, highest or None, lowest or None)
+        return Question(way, classes[1], classes[0]) if len(classes) == 2 else Question(way)
 
-    @cached_property
-    def _ranking(self) -> list[Row]:
-        return self._rows("ranking.tsv")
+    def _of_probes(self, way: Way, places: Array) -> list[Finding]:
+        test, probes = self._tests[way], self.run.probes[places]
+        assert test.highest_in is not None and test.lowest_in is not None
+        follows = self.run.follows_level & (way is Way.SPREAD)
+        return [
+            Finding(
+                self._question(way, test.highest_in[j], test.lowest_in[j]),
+                (probe, probe),
+                test.effect[j],
+                z,
+                bool(follows[j]),
+            )
+            for j, probe, z in zip(places, probes, _z(test.p_value[places]), strict=True)
+        ]
 
-    @cached_property
-    def _samples(self) -> dict[str, list[str]]:
-        return self._columns("samples.tsv")
+    def _of_pairs(
+        self, pairs: list[tuple[str, str]], r: Array, names: list[str] | None = None
+    ) -> list[Finding]:
+        """From (n_pairs, n_slices) correlations in the slices ``names``, or in the tested ones."""
+        if not pairs:
+            return []
+        rows, names = np.arange(len(r)), names or self.run.pairs.slices
+        highest, lowest = np.full(len(r), -1), np.full(len(r), 0)
+        questions = [self._question(Way.PAIR, "", "")] * len(r)
+        if len(self.classes) > 2:
+            highest, lowest = r.argmax(axis=1), r.argmin(axis=1)
+            ends = zip(highest, lowest, strict=True)
+            questions = [Question(Way.PAIR, names[high], names[low]) for high, low in ends]
+        first, second = r[rows, highest], r[rows, lowest]
+        information = {
+            one: precision(self.run.design, Way.PAIR, self.weights(one)).information
+            for one in set(questions)
+        }
+        scales = np.sqrt([information[one] for one in questions])
+        z = np.abs(bounded_z(first) - bounded_z(second)) * scales
+        return list(map(Finding, questions, pairs, first - second, z))
 
-    def _columns(self, name: str) -> dict[str, list[str]]:
-        return parse_table(self.folder.file(name), str(self.folder.top / name))
+    def _way_of_acting(self, gene: dict[str, str]) -> Finding:
+        """The first way in which a gene of the signature acts; its level if it has none alone."""
+        way = gene["acts_through"].split(";")[0]
+        if way == Way.PAIR and (found := self._pair(gene["probe"], gene["partner_probe"])):
+            return found[0]
+        place = np.array([self.run.probes.get_loc(gene["probe"])])
+        return self._of_probes(Way.SPREAD if way == Way.SPREAD else Way.LEVEL, place)[0]
 
-    def _rows(self, name: str) -> list[Row]:
-        columns = self._columns(name)
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    def _pair(self, probe: str, partner: str) -> list[Finding]:
+        """The pair's finding, if the run lists it or keeps its values.
+
+        Releases 0.1.0 and 0.2.0 tagged pairs of the signature without writing their correlations.
+        """
+        listed, values, design = self.run.pairs, self.run.kept_values, self.run.design
+        for ends in ((probe, partner), (partner, probe)):
+            if ends in listed.probes:
+                r = listed.correlations[[listed.probes.index(ends)]]
+                return self._of_pairs([(probe, partner)], r)
+        if partner not in values:
+            return []
+        scores = class_scores(np.column_stack([values[probe], values[partner]]), design)
+        r = correlations(scores, design.units.sample_slices, np.array([[0, 1]]))
+        return self._of_pairs([(probe, partner)], r, self.classes)
 
 
-def _z(p_values: Any) -> Any:
+def _clearest_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted((one for one in findings if abs(one.effect) > 0), key=lambda one: -one.z)
+
+
+def _z(p_values: Array) -> Array:
     return -special.ndtri(np.maximum(p_values, 1e-300) / 2)

@@ -20,7 +20,6 @@ from pipeline.results import replications
 from pipeline.results.directory import Results
 from pipeline.results.formats.names import SUMMARY
 from pipeline.results.provenance import versions
-from pipeline.results.run_folder import RESTORE
 from pipeline.results.summary import write_summary
 
 
@@ -38,13 +37,17 @@ def replicate(
     ``fdr`` is the run's by default.
     """
     first = FirstStudy.at(location)
-    results = _results(out or str(first.folder.top / replications.FOLDER / entry.name))
-    analysis = entry.analysis.model_copy(update={"fdr": fdr or first.fdr})
+    run = first.run
+    results = _results(out or str(run.folder.top / replications.FOLDER / entry.name))
+    analysis = entry.analysis.model_copy(update={"fdr": fdr or run.summary.fdr})
     inputs = locate(entry.source, refresh=True)
     used = analysis.model_dump(include={"fdr", "log", "normalise", "seed"})
-    findings = first.run.findings_digest
+    findings = run.findings_digest
+    with run.blaming_edits():  # before the work, and so that the notices are complete
+        _ = first.findings, run.kept_values, run.design, run.summary.contrasts and run.contrasts
+    damage = [notice.text for notice in run.reading_notices]
     digests = {
-        "run": content_key(findings, first.folder.file(SUMMARY), str(first.folder.top)),
+        "run": content_key(findings, first.summary, run.location, damage),
         "inputs": fingerprint(entry.source, inputs=inputs),
         "settings": content_key(entry.name, entry.design, used, str(results.top)),
         "version": code_version(),
@@ -53,14 +56,13 @@ def replicate(
         results.restore()
         return Replicated(results.summary(latest), reused=True)
 
-    _read_whole(first)
     series = load_series(entry.source, inputs=inputs)
     cohort = second_cohort(series, entry.design, first)
     found = compare_studies(first, cohort, analysis)
     found.summary["second"]["name"] = entry.name
     summary = {
         "format_version": replications.FORMAT_VERSION,
-        "run": str(first.folder.top),
+        "run": run.location,
         "out": str(results.top),
         **found.summary,
         "settings": used,
@@ -92,14 +94,3 @@ def _results(location: str) -> Results:
     if latest and results.top.exists(SUMMARY):
         replications.read_summary(results.top)  # which refuses a newer format
     return results
-
-
-def _read_whole(first: FirstStudy) -> None:
-    """So that a table that a spreadsheet has saved again is named, and before the work."""
-    try:
-        _ = first.findings, first.symbols, first.values, first.comparison
-    except (KeyError, ValueError) as error:
-        raise InputError(
-            f"The tables in {first.folder.top} cannot be read ({error}), and may have been "
-            f"edited. {RESTORE}"
-        ) from error

@@ -1,32 +1,40 @@
-"""One kind of finding in the second study: its rows of the table, and its counts."""
+"""The run's findings in the second study: each family's rows of the table, and its counts.
 
+A family is a kind of finding, or the findings of one contrast. It has one rate and one verdict.
+"""
+
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pipeline.replication.first_study import Finding, FirstStudy
+from pipeline.design.cohort import Cohort
+from pipeline.replication.contrasts import Unmatched, second_weights
+from pipeline.replication.first_study import Finding, FirstStudy, Question
 from pipeline.replication.matching import Matching, Probes
+from pipeline.results.replications import CONTRAST
 from sdr.core.arrays import Array
 from sdr.core.constants import ALPHA
+from sdr.differences.gene_test import Way
 from sdr.replication import power
-from sdr.replication.claims import OTHERS, PAIR, Claims
+from sdr.replication.claims import Claims, class_weights
 from sdr.replication.second_study import Retest, SecondStudy
-from sdr.replication.shuffled import degrees_of_freedom
 
 N_LEADING = 200
 COLUMNS = (
     *("kind", "way", "probe", "symbol", "partner_probe", "partner_symbol", "of", "against"),
     *("first_effect", "second_effect", "p_value", "fdr", "same_sign", "replicated"),
-    *("second_probe", "second_partner_probe", "follows_level", "not_tested"),
+    *("second_probe", "second_partner_probe", "follows_level", "not_tested", "contrast"),
 )
-_REVERSED_LEVEL = 0.01  # stricter, since up to four kinds could raise that alarm
+_REVERSED_ALPHA = 0.01  # stricter, since every family could raise that alarm
 _WHY_NOT = {
     "absent": "the series has no probe of the gene",
     "class": "the series lacks one of the classes",
     "repeat": "a clearer finding has the same probes there",
     "data": "the series has too few samples or values for the test",
 }
+Row = dict[str, Any]  # with the keys `COLUMNS`
 
 
 @dataclass(frozen=True)
@@ -35,108 +43,140 @@ class Studies:
 
     first: FirstStudy
     second: SecondStudy
-    probes: Probes  # the second study's
-    classes: tuple[str, ...]  # likewise: those of the run's that it has
+    cohort: Cohort  # the second study's, whose classes have the run's names
+    probes: Probes  # likewise
     matching: Matching
     fdr: float
 
-    def class_codes(self) -> dict[int, int]:
-        """From the run's codes to the second study's."""
-        if not self.classes:
-            return {0: 0, 1: 1}
-        codes = {self.first.classes.index(name): code for code, name in enumerate(self.classes)}
-        return codes | {OTHERS: OTHERS}
+    def weights(self, question: Question) -> Array | Unmatched | None:
+        """The question in the second study's design, as `Claims` has it."""
+        run, classes = self.first.run, self.cohort.classes
+        if question.contrast is not None:
+            contrast = next(one for one in run.design.contrasts if one.name == question.contrast)
+            return second_weights(contrast, run, self.cohort)
+        if question.of is None:
+            return None
+        if not {question.of, question.against} <= {*classes, None}:
+            return Unmatched("class", "The series lacks one of the classes.")
+        against = None if question.against is None else classes.index(question.against)
+        return class_weights(self.cohort.design, question.way, classes.index(question.of), against)
 
 
 @dataclass(frozen=True)
 class Retested:
-    rows: list[dict[str, Any]]  # one for each finding, with the keys `COLUMNS`
+    rows: list[Row]  # one for each finding
     counts: dict[str, Any] | None  # None if no finding could be tested
     why_not: str | None = None
+    n_shuffles: int = 0
 
 
-def retest_kind(studies: Studies, kind: str) -> Retested:
-    findings = studies.first.findings[kind]
-    if not findings:
-        return Retested([], None, _why_none(studies.first, kind))
-    rows = [_described(studies, kind, finding) for finding in findings]
-    places, claims = _claims(studies, findings, rows)
-    retest = studies.second.retest(claims)
-    for k, place in enumerate(places):
-        if not retest.tested[k]:
-            rows[place]["not_tested"] = "data"
-            continue
-        same_sign = bool(claims.sign[k] * retest.effect[k] > 0)
-        rows[place] |= {
-            "second_effect": retest.effect[k],
-            "p_value": retest.p_value[k],
-            "fdr": retest.fdr[k],
-            "same_sign": same_sign,
-            "replicated": same_sign and bool(retest.fdr[k] <= studies.fdr),
-        }
-    if not retest.tested.any():
-        reasons = [_WHY_NOT[why] for why in _WHY_NOT if why in {row["not_tested"] for row in rows}]
-        return Retested(rows, None, f"{', or '.join(reasons).capitalize()}.")
-    tested = [findings[place] for place in places[retest.tested]]
-    return Retested(rows, _counts(studies, kind, rows, tested, retest))
+@dataclass(frozen=True)
+class _Family:
+    """Some findings, and the claims of those that the second study can speak to."""
+
+    kind: str
+    findings: list[Finding]
+    rows: list[Row]
+    claims: dict[Question, Claims]
+    places: Array  # among the findings, of each claim in turn
+    unmatched: Unmatched | None  # of a contrast
 
 
-def _described(studies: Studies, kind: str, finding: Finding) -> dict[str, Any]:
-    first, (probe, partner) = studies.first, finding.probes
-    row = dict.fromkeys(COLUMNS) | {"kind": kind, "way": finding.way}
-    for prefix, name in (("", probe), ("partner_", partner))[: 1 + (finding.way == PAIR)]:
-        column = studies.matching.columns.get(name)
-        row[f"{prefix}probe"], row[f"{prefix}symbol"] = name, first.symbols[name]
-        row[f"second_{prefix}probe"] = None if column is None else studies.probes.names[column]
-    if classes := first.classes:
-        of, against = finding.contrast
-        row |= {"of": classes[of], "against": None if against == OTHERS else classes[against]}
-    return row | {"first_effect": finding.effect, "follows_level": finding.follows_level or None}
+def retest_all(studies: Studies) -> tuple[dict[str, Retested], dict[str, Retested]]:
+    """Return the outcome of each kind of finding, and that of each contrast by its name."""
+    kinds, contrasts = studies.first.findings, studies.first.contrast_findings
+    families = [_family(studies, kind, findings) for kind, findings in kinds.items()]
+    families += [_family(studies, CONTRAST, findings) for findings in contrasts.values()]
+    retests = studies.second.retest([list(family.claims.values()) for family in families])
+    outcomes = [_outcome(studies, *both) for both in zip(families, retests, strict=True)]
+    of_kinds, of_contrasts = outcomes[: len(kinds)], outcomes[len(kinds) :]
+    return dict(zip(kinds, of_kinds, strict=True)), dict(zip(contrasts, of_contrasts, strict=True))
 
 
-def _claims(
-    studies: Studies, findings: list[Finding], rows: list[dict[str, Any]]
-) -> tuple[Array, Claims]:
-    """The places of the findings that the second study can speak to, and their claims.
-
-    The other rows are told why not. Several probes of a gene may meet in one, which counts once.
-    """
-    columns, codes = studies.matching.columns, studies.class_codes()
-    places: dict[tuple[str, frozenset[int]], int] = {}
+def _family(studies: Studies, kind: str, findings: list[Finding]) -> _Family:
+    """Several probes of a gene may meet in one of the second study, which counts once."""
+    columns, rows = studies.matching.columns, [_described(studies, kind, one) for one in findings]
+    weights = {one: studies.weights(one) for one in {finding.question for finding in findings}}
+    places: dict[Question, list[int]] = defaultdict(list)
+    seen, unmatched = set(), None
     for place, finding in enumerate(findings):
-        ends = frozenset(columns.get(probe, -1) for probe in finding.probes)
+        way, ends = finding.question.way, frozenset(columns.get(p, -1) for p in finding.probes)
         if -1 in ends:
             rows[place]["not_tested"] = "absent"
-        elif not all(code in codes for code in finding.contrast):
-            rows[place]["not_tested"] = "class"
-        elif (finding.way, ends) in places or (finding.way == PAIR and len(ends) == 1):
+        elif isinstance(obstacle := weights[finding.question], Unmatched):
+            rows[place]["not_tested"] = obstacle.code
+            unmatched = obstacle if kind == CONTRAST else None
+        elif (way, ends) in seen or (way is Way.PAIR and len(ends) == 1):
             rows[place]["not_tested"] = "repeat"
         else:
-            places[finding.way, ends] = place
-    kept = [findings[place] for place in places.values()]
-    return np.array(list(places.values()), dtype=np.int64), Claims(
-        way=np.array([one.way for one in kept], dtype=str),
-        features=np.array([[columns[p] for p in one.probes] for one in kept], int).reshape(-1, 2),
-        contrast=np.array([[codes[c] for c in one.contrast] for one in kept], int).reshape(-1, 2),
-        sign=np.sign([one.effect for one in kept]),
-    )
+            seen.add((way, ends))
+            places[finding.question].append(place)
+
+    claims = {}
+    for question, at in places.items():
+        asked = weights[question]
+        assert not isinstance(asked, Unmatched)
+        features = np.array([[columns[probe] for probe in findings[k].probes] for k in at])
+        signs = np.sign([findings[k].effect for k in at])
+        claims[question] = Claims(question.way, features, signs, asked)
+    in_turn = np.array([place for at in places.values() for place in at], dtype=np.int64)
+    return _Family(kind, findings, rows, claims, in_turn, unmatched)
 
 
-def _counts(
-    studies: Studies, kind: str, rows: list[dict[str, Any]], tested: list[Finding], retest: Retest
-) -> dict[str, Any]:
-    done = [row for row in rows if not row["not_tested"]]
-    expected = _expected(studies, tested, retest.information[retest.tested])
+def _described(studies: Studies, kind: str, finding: Finding) -> Row:
+    def probe_columns(prefix: str, probe: str) -> Row:
+        column = studies.matching.columns.get(probe)
+        return {
+            f"{prefix}probe": probe,
+            f"{prefix}symbol": studies.first.run.symbols[probe],
+            f"second_{prefix}probe": None if column is None else studies.probes.names[column],
+        }
+
+    row = dict.fromkeys(COLUMNS) | finding.question._asdict() | probe_columns("", finding.probes[0])
+    if finding.question.way is Way.PAIR:
+        row |= probe_columns("partner_", finding.probes[1])
+    return row | {
+        "kind": kind,
+        "first_effect": finding.effect,
+        "follows_level": finding.follows_level or None,
+    }
+
+
+def _outcome(studies: Studies, family: _Family, retest: Retest) -> Retested:
+    rows = family.rows
+    if not rows:
+        return Retested([], None, _why_none(studies.first, family.kind))
+    for place, effect, p_value, fdr in zip(
+        family.places, retest.effect.tolist(), retest.p_value, retest.fdr.tolist(), strict=True
+    ):
+        if not np.isfinite(effect):
+            rows[place]["not_tested"] = "data"
+            continue
+        same_sign = bool(family.findings[place].effect * effect > 0)
+        rows[place] |= {"second_effect": effect, "p_value": p_value, "fdr": fdr}
+        rows[place] |= {"same_sign": same_sign, "replicated": same_sign and fdr <= studies.fdr}
+    if retest.tested.any():
+        return Retested(rows, _counts(studies, family, retest), n_shuffles=retest.n_shuffles)
+    if family.unmatched:
+        return Retested(rows, None, family.unmatched.reason)
+    codes = {row["not_tested"] for row in rows}
+    reasons = [reason for code, reason in _WHY_NOT.items() if code in codes]
+    return Retested(rows, None, f"{', or '.join(reasons).capitalize()}.")
+
+
+def _counts(studies: Studies, family: _Family, retest: Retest) -> dict[str, Any]:
+    done = [row for row in family.rows if not row["not_tested"]]
+    expected = _expected(studies, family, family.places[retest.tested])
     if retest.overall_p_value <= ALPHA:
         verdict = "replicates"
-    elif retest.opposite_p_value <= _REVERSED_LEVEL:
+    elif retest.opposite_p_value <= _REVERSED_ALPHA:
         verdict = "reversed"
     elif expected.total < retest.detectable_total:
         verdict = "underpowered"
     else:
         verdict = "not_replicated"
     counts = {
-        "found": len(rows),
+        "found": len(family.rows),
         **_tally(done),
         "p_value": retest.overall_p_value,
         "verdict": verdict,
@@ -144,49 +184,53 @@ def _counts(
         "expected_replicated": expected.replicated,
         "leading": _tally(done[:N_LEADING]),
     }
-    if kind == "variance":
+    if family.kind == "variance":
         counts["beyond_level"] = _tally([row for row in done if not row["follows_level"]])
     return counts
 
 
-def _tally(rows: list[dict[str, Any]]) -> dict[str, int]:
+def _tally(rows: list[Row]) -> dict[str, int]:
     return {"tested": len(rows)} | {
         name: sum(row[name] for row in rows) for name in ("same_sign", "replicated")
     }
 
 
-def _expected(studies: Studies, tested: list[Finding], information: Array) -> power.Expected:
-    first = studies.first
-    tests = {(one.way, one.contrast) for one in tested}
-    had = {test: power.information(first.comparison, *test) for test in tests}
-    ratios = information / [had[one.way, one.contrast] for one in tested]
-    z, ways = np.array([one.z for one in tested]), np.array([one.way for one in tested])
-    by_way = {way: ways == way for way in np.unique(ways)}
-    by_t = set(by_way) != {PAIR} and first.comparison.response.follow_up is None
-    dfs = degrees_of_freedom(first.comparison), degrees_of_freedom(studies.second.comparison)
+def _expected(studies: Studies, family: _Family, places: Array) -> power.Expected:
+    """Of the findings at ``places``, which were tested."""
+    first, ratios, dfs = studies.first, {}, []
+    for question, claims in family.claims.items():
+        had = power.precision(first.run.design, question.way, first.weights(question))
+        has = power.precision(studies.second.design, question.way, claims.weights)
+        ratios[question] = has.information / had.information
+        dfs.append((had.df, has.df))
+    by_way: dict[Way, list[Finding]] = defaultdict(list)
+    for place in places:
+        by_way[family.findings[place].question.way].append(family.findings[place])
     return power.expected_counts(
-        np.vstack([_true_means(first, way, z[rows]) for way, rows in by_way.items()]),
-        np.concatenate([ratios[rows] for rows in by_way.values()]),
-        dfs if by_t else (np.inf, np.inf),
+        np.vstack([_true_means(first, findings) for findings in by_way.values()]),
+        np.array([ratios[one.question] for findings in by_way.values() for one in findings]),
+        min(dfs),
         studies.fdr,
     )
 
 
-def _true_means(first: FirstStudy, way: str, z: Array) -> Array:
-    """A run keeps the statistics of all probes, but only of its strongest pairs."""
-    if way != PAIR:
-        return power.true_means(z, first.statistics(way))
+def _true_means(first: FirstStudy, findings: list[Finding]) -> Array:
+    """Of findings of one test. A run keeps the statistics of only its strongest pairs."""
+    z, question = np.array([one.z for one in findings]), findings[0].question
+    if question.way is not Way.PAIR:
+        return power.true_means(z, first.statistics(question))
     listed = np.array([one.z for one in first.findings["pairs"]])
     if not listed.size or z.min() < listed.min():  # pairs that the signature chose
         listed = z
-    n_pairs = len(first.symbols) * (len(first.symbols) - 1) // 2
-    return power.true_means(z, listed, power.discovery_threshold(listed, n_pairs, first.fdr))
+    n_probes, fdr = first.run.summary.n_probes, first.run.summary.fdr
+    threshold = power.discovery_threshold(listed, n_probes * (n_probes - 1) // 2, fdr)
+    return power.true_means(z, listed, threshold)
 
 
 def _why_none(first: FirstStudy, kind: str) -> str:
     if kind == "signature":
         return "The run has no signature."
-    if not first.has_differences:
+    if (found := first.run.summary.differences) is None:
         return "Release 0.1.0 tested no pairs." if kind == "pairs" else "The run found none."
-    was_tested = first.summary["differences"][kind] is not None
+    was_tested = found.tests["mean" if kind == CONTRAST else kind].tested
     return "The run found none." if was_tested else "The run did not test that."

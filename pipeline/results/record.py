@@ -62,15 +62,10 @@ class RunRecord:
     @classmethod
     def write(cls, outcome: Outcome, summary: dict[str, Any], directory: Path) -> Self:
         """Complete the record in ``directory``, which holds the outcome's tables and model."""
-        record, cohort = (
-            cls(RunFolder(str(directory)), Summary.model_validate(summary)),
-            outcome.cohort,
-        )
-        rows = pd.Index(cohort.series.samples).get_indexer(pd.Index(record.samples["sample"]))
-        design = StoredDesign.of(cohort.design, (), rows)
+        checked, design = Summary.model_validate(summary), StoredDesign.of(outcome.cohort)
         (directory / names.DESIGN).write_text(json.dumps(design.as_json()) + "\n", "utf-8")
         write_summary(summary, directory)
-        return record
+        return cls(RunFolder(str(directory)), checked)
 
     @property
     def location(self) -> str:
@@ -96,6 +91,19 @@ class RunRecord:
     def classes(self) -> list[str]:
         """The name of each class code; none for a number or a censored time."""
         return list(self.summary.response.classes)
+
+    @property
+    def steps(self) -> list[str]:
+        """The name of each class, dose or time that the contrasts weigh."""
+        return list(self._stored_design.steps)
+
+    @property
+    def has_untested_effects(self) -> bool:
+        """Whether release 0.2.0 wrote plain means for a test within groups that were incomplete."""
+        found = self.summary.differences
+        if found is None or self.folder.holds(names.DESIGN):
+            return False
+        return found.tests["mean"].paired and not self.design.has_fixed_blocks
 
     @property
     def levels(self) -> list[str]:
@@ -249,6 +257,15 @@ class RunRecord:
             wide = wide.reindex(columns=self.samples["sample"])
             values |= zip(wide.index, wide.to_numpy(float), strict=True)
         return values
+
+    @cached_property
+    def kept_values(self) -> dict[str, Array]:
+        """As `values`, with those of the probes that the model reads."""
+        if (model := self.model) is None:
+            return self.values
+        training = model.preprocessor.covariate_adjusted[self._stored_design.analysed_as or ...]
+        inputs = (model.probes[j] for j in model.inputs)
+        return dict(zip(inputs, training.T, strict=True)) | self.values
 
     # The files
 

@@ -5,11 +5,13 @@ from typing import Any
 
 from pipeline.base.errors import InputError
 from pipeline.base.folders import Folder
+from pipeline.base.labels import listing
 from pipeline.results.formats.names import SUMMARY
 from pipeline.results.record import RunRecord
 
 FORMAT_VERSION = 1
 FOLDER, FINDINGS, SCORES = "replications", "replication.tsv", "scores.tsv"
+CONTRAST = "contrast"  # the kind of the findings of each contrast, in the table
 KINDS = {
     "mean": "Level",
     "variance": "Spread",
@@ -56,6 +58,11 @@ def counts_of(summary: dict[str, Any], kind: str) -> dict[str, Any] | None:
     return part["genes"] if part and kind == "signature" else part
 
 
+def own_contrasts(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """The contrasts that say more than the levels do. Release 0.2.0 wrote none."""
+    return [one for one in summary.get("contrasts", ()) if not one["same_as_mean"]]
+
+
 def replication_lines(summary: dict[str, Any]) -> list[str]:
     """Print them without markup: they hold users' text."""
     second, matching = summary["second"], summary["matching"]
@@ -72,6 +79,9 @@ def replication_lines(summary: dict[str, Any]) -> list[str]:
         f"matched by name and {matching['by_symbol']:,} by gene symbol",
         "",
     ]
+    if contrasts := own_contrasts(summary):
+        lines += [*_contrast_lines(contrasts, summary["fdr"]), ""]
+        lines.append(f"Over all samples, each finding as {summary['compared']}:")
     for kind, label in KINDS.items():
         first, *rest = _count_lines(summary, kind)
         lines += [f"  {label + ':':<19}{first}", *(f"  {'':<19}{line}" for line in rest)]
@@ -86,6 +96,25 @@ def replication_lines(summary: dict[str, Any]) -> list[str]:
     lines += [f"Note: {text}" for text in summary["notes"]]
     lines.append(f"Replication: {summary['out']}/report.html")
     return ["".join(c if c.isprintable() else " " for c in line) for line in lines]
+
+
+def _contrast_lines(contrasts: list[dict[str, Any]], fdr: float) -> list[str]:
+    """A line for each contrast with findings, and one for all the others."""
+    lines = [f"The levels in each comparison, replicated at {100 * fdr:g}%:"]
+    with_findings = [one for one in contrasts if one["found"]]
+    width = max((len(one["name"]) for one in with_findings), default=0) + 3
+    for one in with_findings:
+        outcome = f"not tested. {one['not_tested']}"
+        if one["verdict"]:
+            outcome = (
+                f"{VERDICTS[one['verdict']]} (p = {one['p_value']:.3g}); of {one['tested']:,} "
+                f"tested, {one['same_sign']:,} keep their sign and {one['replicated']:,} "
+                f"replicate (expected: {one['expected_replicated']:,.0f})"
+            )
+        lines.append(f"  {one['name'] + ':':<{width}}{outcome}")
+    if without := [one["name"] for one in contrasts if not one["found"]]:
+        lines.append(f"  The run has no findings in {listing(without, 6)}.")
+    return lines
 
 
 def _count_lines(summary: dict[str, Any], kind: str) -> list[str]:

@@ -1,45 +1,47 @@
-"""What a first study found, in the terms of the second: its columns and its class codes."""
+"""What a first study found, in the terms of the second: its columns and its design."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from sdr.core.arrays import Array
-
-LEVEL, SPREAD, PAIR = "mean", "variance", "co-expression"
-OTHERS = -1  # as a class code: all classes but the one that it is compared with
-
-
-class Contrast(NamedTuple):
-    """Two class codes. For a continuous response they are ignored: its top is set against its
-    bottom."""
-
-    first: int
-    second: int
-
-    def sides(self, codes: Array) -> tuple[Array, Array]:
-        """Which of the ``codes`` belong to the first class, and which to the second."""
-        in_first = codes == self.first
-        return in_first, ~in_first if self.second == OTHERS else codes == self.second
+from sdr.design.study import StudyDesign
+from sdr.differences.gene_test import Way
 
 
 @dataclass(frozen=True)
 class Claims:
-    """Each says that a level, a spread or a correlation is higher or lower in one class."""
+    """That some levels, spreads or correlations are higher or lower, all in one comparison."""
 
-    way: Array  # (n_claims,) LEVEL, SPREAD or PAIR
+    way: Way
     features: Array  # (n_claims, 2) a pair of columns, or one column twice
-    contrast: Array  # (n_claims, 2) the first and the second class
-    sign: Array  # (n_claims,) 1 if it is higher in the first class, and -1 if lower
+    sign: Array  # (n_claims,) of the effect
+    # For levels, a contrast of the design's model. For spreads and pairs, positive for the classes
+    # on one side and negative for those on the other. None for the response's own direction: the
+    # second class against the first, or a number's top against its bottom.
+    weights: Array | None = None
 
     def __len__(self) -> int:
         return len(self.sign)
 
-    def groups(self) -> Iterator[tuple[str, Contrast, Array]]:
-        """The rows that share a way and a contrast, and so can be tested together."""
-        for way in (LEVEL, SPREAD, PAIR):
-            for first, second in np.unique(self.contrast[self.way == way], axis=0).tolist():
-                alike = (self.way == way) & (self.contrast == (first, second)).all(axis=1)
-                yield way, Contrast(first, second), np.flatnonzero(alike)
+
+def class_weights(design: StudyDesign, way: Way, tested: int, against: int | None) -> Array:
+    """Return the weights of `Claims` for one class against another, or against all others."""
+    sizes = np.bincount(design.units.slices)
+    is_tested = np.arange(len(sizes)) == tested
+    others = sizes * ~is_tested if against is None else np.arange(len(sizes)) == against
+    weights = is_tested - others / others.sum()
+    return design.weights(weights) if way is Way.LEVEL else weights
+
+
+def level_weights(design: StudyDesign, weights: Array | None) -> Array:
+    """Return the contrast that the weights of claims about levels stand for."""
+    return design.overall_weights[0] if weights is None else weights
+
+
+def sides(design: StudyDesign, weights: Array | None) -> tuple[Array, Array]:
+    """Return the units (n_units,) bool on each side of a comparison of spreads or pairs."""
+    slices = design.units.slices
+    if weights is None:
+        return slices == slices.max(), slices == 0
+    return weights[slices] > 0, weights[slices] < 0

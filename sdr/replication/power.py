@@ -6,13 +6,18 @@ the first study. In the second, z is normal (m sqrt(I2 / I1), 1), where I is a s
 """
 
 from dataclasses import dataclass
+from functools import singledispatch
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 from sdr.core.arrays import Array
+from sdr.design.censored_time import CensoredTime
+from sdr.design.response import Response
 from sdr.design.study import StudyDesign
-from sdr.replication.claims import LEVEL, PAIR, Contrast
+from sdr.differences.gene_test import Way
+from sdr.replication.claims import level_weights, sides
 
 _LARGEST_Z = 40.0
 _MEANS = np.arange(0.0, _LARGEST_Z + 1, 0.5)  # the sizes that a true mean may have
@@ -28,18 +33,34 @@ class Expected:
     total: float  # the sum of the second study's statistics
 
 
-def information(design: StudyDesign, way: str, contrast: Contrast) -> float:
-    """One over the variance of a standardized effect: n1 n2 / (n1 + n2) for two classes."""
-    units, response = design.units, design.units.response
-    if response.follow_up is not None and way == LEVEL:
-        return float(response.follow_up.event.sum()) / 4
-    if response.continuous and way != PAIR:
-        return len(units) / 4
-    if response.continuous:
-        contrast = Contrast(units.n_slices - 1, 0)
-    spent = 3 if way == PAIR else 0  # the variance of Fisher's z is 1 / (n - 3)
-    first, second = (max(side.sum() - spent, 1) for side in contrast.sides(units.slices))
-    return float(first * second / (first + second))
+class Precision(NamedTuple):
+    """Of a test in one study. Only the ratio of two studies' information has a meaning."""
+
+    information: float  # one over the variance of a standardized effect
+    df: float  # residual degrees of freedom; infinite unless it is a t-test
+
+
+def precision(design: StudyDesign, way: Way, weights: Array | None) -> Precision:
+    """``weights`` are as in `Claims`. For two classes the information is n1 n2 / (n1 + n2)."""
+    if way is Way.LEVEL:
+        return _of_level(design.units.response, design, level_weights(design, weights))
+    spent = 3 if way is Way.PAIR else 0  # the variance of Fisher's z is 1 / (n - 3)
+    first, second = (max(int(side.sum()) - spent, 1) for side in sides(design, weights))
+    df = np.inf if way is Way.PAIR else max(design.residual_df, 1)
+    return Precision(first * second / (first + second), df)
+
+
+@singledispatch
+def _of_level(response: Response, design: StudyDesign, weights: Array) -> Precision:
+    """The units' weights are scaled to add up to 2 in size, so that no unit of a number matters."""
+    on_units = weights @ np.linalg.pinv(design.level_columns)
+    on_units *= 2 / np.abs(on_units).sum()
+    return Precision(float(1 / np.sum(on_units**2)), max(design.residual_df, 1))
+
+
+@_of_level.register
+def _(response: CensoredTime, design: StudyDesign, weights: Array) -> Precision:
+    return Precision(float(response.follow_up.event.sum()) / 4, np.inf)
 
 
 def discovery_threshold(z: Array, n_candidates: int, fdr: float) -> float:

@@ -1,60 +1,151 @@
 """Signed statistics of chosen features and pairs, under the real response and many shuffles.
 
-Each function returns (n_orders, n_claims). Row k belongs to the response ``values[orders[k]]``.
-A statistic is positive where the contrast's first class is higher, and about standard normal where
-nothing differs.
+Statistics are (n_orders, n_claims). Row k belongs to the response ``values[orders[k]]``, and the
+first order is the real one. A statistic has the sign of its effect, and is about standard normal
+where nothing differs.
 """
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import linalg
 
 from sdr.core.arrays import Array
-from sdr.core.grouping import means_by
+from sdr.core.grouping import codes_of, means_by
+from sdr.core.random import Stream, rng
+from sdr.design.residuals import least_squares
 from sdr.design.shuffles import distinct_shuffles
 from sdr.design.study import StudyDesign
+from sdr.design.units import Units
+from sdr.differences.genes.calibration import FEWEST_SHUFFLES
 from sdr.differences.genes.distances import distances_of
+from sdr.differences.genes.model import Model
+from sdr.differences.genes.spread import spread_model
 from sdr.differences.pairs.scores import bounded_z
-from sdr.replication.claims import Contrast
+from sdr.replication.claims import sides
+
+_MOST_KEPT = 0.5  # of a contrast's column by its shuffles, as their mean correlation with it
 
 
-def response_orders(design: StudyDesign, count: int, seed: int) -> Array:
-    """(1 + at most count, n_units) the real order of the units, and then distinct shuffles.
+def response_orders(units: Units, count: int, seed: int) -> Array:
+    """Return (1 + at most count, n_units): the real order, and then distinct shuffles."""
+    shuffles = distinct_shuffles(units, count, seed, one_sided=True)
+    return np.vstack([np.arange(len(units)), shuffles])
 
-    For a one-sided test, two classes that swap their names are another arrangement.
+
+@dataclass(frozen=True)
+class ShuffledContrast:
+    """A contrast of a model as one column, and the rest of the model as the null model.
+
+    Only that column is shuffled (Smith's method; Winkler et al. 2014), so one product of matrices
+    gives every feature's t in every shuffle. For the real column it is the model's pooled t.
     """
-    shuffles = distinct_shuffles(design.units, count, seed, one_sided=True)
-    return np.vstack([np.arange(len(design.units)), shuffles])
+
+    model: Model
+    null_model: Array  # (n_units, rank) orthonormal, among the decorrelated units
+    columns: Array  # (n_orders, n_units) the real column first
+
+    @classmethod
+    def of(cls, model: Model, weights: Array, orders: Array) -> Self:
+        contrast = model.scaled(weights[None])
+        where_zero = _decorrelated(model.columns.T @ linalg.null_space(contrast), model)
+        directions, sizes, _ = np.linalg.svd(where_zero, full_matrices=False)
+        return cls(model, directions[:, sizes > 1e-7], (contrast @ model.columns)[0][orders])
+
+    def t(self, Y: Array, orders: int | slice = slice(None)) -> Array:
+        """Return the t of each column of ``Y`` (n_units, n_features), in which NaN is a gap."""
+        df = max(self._n_independent - self.null_model.shape[1] - 1, 1)
+        partial_correlation = self._directions[orders] @ self._beyond_null_model(Y)
+        return partial_correlation * np.sqrt(df / np.maximum(1 - partial_correlation**2, 1e-6))
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the shuffles move the contrast, so that they show what chance gives."""
+        return bool(np.mean(self._directions @ self._directions[0]) < _MOST_KEPT + 1e-9)
+
+    def distinct(self) -> Self:
+        """Return it without the shuffles that repeat an earlier one's column."""
+        rounded = np.round(self.columns / np.abs(self.columns).max(), 9) + 0.0
+        firsts = np.unique(rounded, axis=0, return_index=True)[1]
+        return replace(self, columns=self.columns[np.sort(firsts)])
+
+    def with_signs_flipped(self, count: int, seed: int) -> Self:
+        """Return it with each group's sign drawn at random, in place of the shuffles."""
+        blocks = self.model.blocks
+        signs = rng(seed, Stream.GENE_SHUFFLES).choice([-1.0, 1.0], (count + 1, blocks.max() + 1))
+        signs[0] = 1.0
+        return replace(self, columns=self.columns[0] * signs[:, blocks]).distinct()
+
+    @cached_property
+    def _directions(self) -> Array:
+        return self._beyond_null_model(self.columns.T).T
+
+    @cached_property
+    def _n_independent(self) -> int:
+        """Fixed blocks each spend one unit on their mean."""
+        weights = self.model.mean_weights(np.bincount(self.model.blocks))
+        return len(self.model.blocks) - int(np.sum(weights == 0))
+
+    def _beyond_null_model(self, values: Array) -> Array:
+        """Each column's residuals, at length 1; 0 for a gap, and where only rounding is left."""
+        decorrelated = _decorrelated(values, self.model)
+        residuals = decorrelated - self.null_model @ least_squares(self.null_model, decorrelated)
+        residuals[np.isnan(residuals)] = 0.0
+        lengths = np.linalg.norm(residuals, axis=0)
+        rounding = 1e-9 * np.fmax.reduce(np.abs(values))
+        return residuals / np.where(lengths > rounding, lengths, np.inf)
 
 
-def degrees_of_freedom(design: StudyDesign) -> int:
-    return max(design.residual_df, 1)
+def shuffled_alone(
+    model: Model, weights: Array, units: Units, orders: Array, count: int, seed: int
+) -> ShuffledContrast:
+    """Return the best shuffles for a contrast that need not share its ``orders`` with others.
+
+    They stay among the units that it compares, if those have enough arrangements, since other
+    classes may vary more or less. Where no shuffle moves it, as with a mean of log ratios or with
+    donors against pairs, the groups' signs are flipped.
+    """
+    among_all = ShuffledContrast.of(model, weights, orders).distinct()
+    real = np.abs(among_all.columns[0])
+    is_compared = real > 1e-9 * real.max()
+    if not is_compared.all():
+        apart = replace(units, batches=codes_of(units.batches, is_compared))
+        among_compared = replace(
+            among_all, columns=among_all.columns[0][response_orders(apart, count, seed)]
+        ).distinct()
+        if len(among_compared.columns) > FEWEST_SHUFFLES and among_compared.is_mixed:
+            return among_compared
+    return among_all if among_all.is_mixed else among_all.with_signs_flipped(count, seed)
 
 
-def level_statistics(X: Array, design: StudyDesign, contrast: Contrast, orders: Array) -> Array:
-    """The t of each column of ``X``, given the blocks and the covariates."""
-    terms = _response_term(design, contrast, by_rank=False)[orders]
-    return _Regression(terms, design).t(design.units.means(X))
+def spread_statistics(X: Array, design: StudyDesign, weights: Array | None, orders: Array) -> Array:
+    """Return the t of the distances from the class medians, which each shuffle takes anew."""
+    distances = distances_of(X, design)
+    model = spread_model(distances.under(None), design)
+    # The model's columns are the classes but the first, against which each is measured.
+    contrast = ShuffledContrast.of(
+        model, model.contrasts[0] if weights is None else weights[1:], orders
+    )
 
+    def under(shuffle: Array | None) -> Array:
+        """A gap gets the mean distance, which is 1."""
+        return np.nan_to_num(distances.under(shuffle), copy=False, nan=1.0).T
 
-def spread_statistics(X: Array, design: StudyDesign, contrast: Contrast, orders: Array) -> Array:
-    """The t of the distances from the class medians, which each shuffle takes anew."""
-    distances, term = distances_of(X, design), _response_term(design, contrast, by_rank=True)
-    model, shuffles = _Regression(term[orders], design), [None, *orders[1:]]
-    return np.array([model.t(distances.under(one).T, k) for k, one in enumerate(shuffles)])
+    return np.array([contrast.t(under(one), k) for k, one in enumerate([None, *orders[1:]])])
 
 
 def pair_statistics(
-    scores: Array, pairs: Array, design: StudyDesign, contrast: Contrast, orders: Array
+    scores: Array, pairs: Array, design: StudyDesign, weights: Array | None, orders: Array
 ) -> tuple[Array, Array]:
-    """Fisher's z of the difference in correlation, and (2, n_pairs) the real correlations.
+    """Return Fisher's z of the difference in correlation, and (2, n_pairs) the real correlations.
 
     ``scores`` (n_features, n_samples) are normal scores within the real classes.
     """
-    if design.response.continuous:
-        contrast = Contrast(design.units.n_slices - 1, 0)
     first, second = scores[pairs[:, 0]].T, scores[pairs[:, 1]].T
     correlations, variance = [], 0.0
-    for side in contrast.sides(design.units.slices):
+    for side in sides(design, weights):
         members = side[orders][:, design.units.of_sample].astype(np.float32)
         correlations.append(_correlations(first, second, members))
         variance += 1 / (side.sum() - 3)
@@ -71,38 +162,9 @@ def _correlations(x: Array, y: Array, members: Array) -> Array:
     return np.clip(covariance / np.sqrt(np.maximum(variances, 1e-12)), -1, 1)
 
 
-def _response_term(design: StudyDesign, contrast: Contrast, by_rank: bool) -> Array:
-    """(n_units,) the response, or the weights that give one class's mean less the other's."""
-    if design.response.continuous:
-        response = design.units.response
-        return response.rank_columns()[:, 0] if by_rank else response.values
-    first, second = contrast.sides(design.units.slices)
-    return first / first.sum() - second / second.sum()
-
-
-class _Regression:
-    """A feature's t for each of ``terms`` (n_terms, n_units), given the blocks and covariates."""
-
-    def __init__(self, terms: Array, design: StudyDesign) -> None:
-        self._blocks = design.units.blocks * design.has_fixed_blocks
-        self._df = degrees_of_freedom(design)
-        indicators = self._blocks[:, None] == np.arange(self._blocks.max() + 1)
-        known = np.hstack([indicators, design.units.terms])
-        self._basis = linalg.orth(known / np.maximum(np.linalg.norm(known, axis=0), 1e-300))
-        left = terms - terms @ self._basis @ self._basis.T
-        self._terms = left / np.maximum(np.linalg.norm(left, axis=1, keepdims=True), 1e-9)
-
-    def t(self, Y: Array, terms: int | slice = slice(None)) -> Array:
-        """From the partial correlation r: t = r sqrt(df / (1 - r^2)).
-
-        ``Y`` is (n_units, n_features), and is overwritten: a gap gets the mean of its block.
-        """
-        if (gappy := np.isnan(Y.sum(axis=0))).any():
-            part = Y[:, gappy]
-            means = np.nan_to_num(means_by(part, self._blocks))[self._blocks]
-            Y[:, gappy] = np.where(np.isnan(part), means, part)
-        squares = np.einsum("ij,ij->j", Y, Y)
-        unexplained = squares - ((self._basis.T @ Y) ** 2).sum(axis=0)
-        lengths = np.sqrt(np.where(unexplained > 1e-12 * squares, unexplained, np.inf))
-        r = self._terms[terms] @ Y / lengths
-        return r * np.sqrt(self._df / np.maximum(1 - r**2, 1e-6))
+def _decorrelated(values: Array, model: Model) -> Array:
+    """``values`` (n_units, n_columns), with each block's mean at its weight in the model."""
+    if not model.correlation:
+        return values
+    kept = np.sqrt(model.mean_weights(np.bincount(model.blocks)))
+    return values - ((1 - kept)[:, None] * means_by(values, model.blocks))[model.blocks]

@@ -5,16 +5,19 @@ import shutil
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 from typer.testing import CliRunner
 
 from flows.cli import app
+from pipeline.analysis.stages import analyse
 from pipeline.base.errors import InputError
 from pipeline.config.analysis import Analysis
 from pipeline.config.catalog import resolve
 from pipeline.config.design import Design
+from pipeline.design.choose import select_cohort
 from pipeline.replication.comparison import compare_studies
 from pipeline.replication.design import second_cohort
 from pipeline.replication.first_study import FirstStudy
@@ -180,6 +183,33 @@ def test_among_three_classes_the_two_of_each_finding_are_compared(first):
     assert found["signature"]["auc"] > 0.9
 
 
+def tables_of(series, folder, **design):
+    cohort = select_cohort(series, Design(**{"response": "class"} | design))
+    write_findings(analyse(cohort, Analysis(signature=False, pairs=False)), folder, {"name": "one"})
+    return folder
+
+
+def test_the_sign_that_is_checked_is_the_one_tested_within_incomplete_pairs(tmp_path):
+    """G0 is 1 higher in each pair's tumour, and so low in a lone tumour that its mean is lower."""
+
+    def partly_paired(seed):
+        series, rng = (
+            study(seed, n=13, classes=("tumour", "normal"), effect=0),
+            np.random.default_rng(seed),
+        )
+        patients, is_tumour = np.arange(13) // 2, np.arange(13) % 2 == 0
+        series.expression[:] = 0.2 * series.expression + 2 * rng.normal(size=(7, 200))[patients]
+        series.expression[:, 0] += is_tumour - 15 * (patients == 6)
+        assert series.expression[is_tumour, 0].mean() < series.expression[~is_tumour, 0].mean()
+        return replace(series, fields=series.fields | {"patient": tuple(f"P{k}" for k in patients)})
+
+    run = tables_of(partly_paired(0), tmp_path, group="patient")
+    _, table = compared(run, partly_paired(1), group="patient")
+    row = table.set_index("symbol").loc["G0"]
+    assert (row["of"], row["against"], row["replicated"]) == ("tumour", "normal", True)
+    assert (row["first_effect"], row["second_effect"]) == pytest.approx((1, 1), abs=0.25)
+
+
 @pytest.mark.parametrize(
     ("kind", "metric"), [("two", "auc"), ("continuous", "correlation"), ("survival", "concordance")]
 )
@@ -218,9 +248,18 @@ def test_the_report_links_a_replication_and_the_run_stays_whole(tmp_path):
             slicewise(*command)
 
 
+def test_a_table_that_was_cut_is_not_used(replicate, tmp_path):
+    run = finished("two", tmp_path / "run")
+    n_found = json.loads((run / "summary.json").read_text())["differences"]["mean"]
+    (run / "differences.tsv").write_text((run / "differences.tsv").read_text().splitlines(True)[0])
+    found, _, page = replicate(run, planted("two", seed=1, n=20))
+    assert found["mean"]["found"] == n_found > 0
+    assert "differences.tsv is not as the run wrote it" in page.text
+
+
 def test_an_edited_table_is_named(first, tmp_path):
     run = shutil.copytree(first(), tmp_path / "run")
-    (run / "differences.tsv").write_text((run / "differences.tsv").read_text().replace(".", ","))
+    (run / "ranking.tsv").write_text((run / "ranking.tsv").read_text().replace(".", ","))
     with pytest.raises(InputError, match="may have been edited"):
         slicewise("replicate", run, *write_series(study(n=20), tmp_path))
 

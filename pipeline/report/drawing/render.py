@@ -13,7 +13,7 @@ from pipeline.base.progress import printable
 from pipeline.data.symbols import gene_name
 from pipeline.report.drawing.canvas import Picture
 from pipeline.report.drawing.genes import times
-from pipeline.results.replications import KINDS, METRICS, VERDICTS, counts_of
+from pipeline.results.replications import KINDS, METRICS, VERDICTS, counts_of, own_contrasts
 from pipeline.results.terminal import covariate_words
 
 _TEMPLATES = Path(__file__).parents[1] / "templates"
@@ -48,6 +48,7 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {
         "gene_name": gene_name,
         "counts_of": counts_of,
+        "own_contrasts": own_contrasts,
         "replication_words": {"kinds": KINDS, "verdicts": VERDICTS, "metrics": METRICS},
     }
     return environment

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from pipeline.base.labels import brief_labels
 from pipeline.data.symbols import gene_name
 from pipeline.report.drawing import canvas, survival_curves
 from pipeline.report.drawing.canvas import Picture
@@ -12,13 +12,14 @@ from pipeline.report.drawing.clouds import Layer, cloud, name_points
 from pipeline.report.drawing.findings import Groups
 from pipeline.results.replications import KINDS
 from sdr.core.grouping import slice_values
+from sdr.differences.gene_test import Way
 from sdr.survival.follow_up import FollowUp
 
 _NAMED = 8
 _EFFECTS = {
-    "mean": "the difference in level",
-    "variance": "the log2 ratio of the spreads",
-    "co-expression": "the difference in correlation",
+    Way.LEVEL: "the difference in level",
+    Way.SPREAD: "the log2 ratio of the spreads",
+    Way.PAIR: "the difference in correlation",
 }
 
 
@@ -28,6 +29,20 @@ def effect_pictures(
     """``rows`` are the findings that were tested, the clearest first. Without any there is none."""
     if not rows:
         return []
+    caption = f"{_effect_words(summary, {row['way'] for row in rows})}."
+    axes = _effects(summary, rows)
+    return [canvas.picture(axes, f"effects_{kind}", KINDS[kind], caption[0].upper() + caption[1:])]
+
+
+def contrast_picture(
+    summary: dict[str, Any], name: str, number: int, rows: list[dict[str, Any]]
+) -> Picture:
+    """The same for the findings of one contrast. Its file is numbered, as a name is users' text."""
+    caption = "The effect in this comparison, on the log scale."
+    return canvas.picture(_effects(summary, rows), f"effects_contrast_{number}", name, caption)
+
+
+def _effects(summary: dict[str, Any], rows: list[dict[str, Any]]) -> Axes:
     x, y = (np.array([row[name] for row in rows]) for name in ("first_effect", "second_effect"))
     replicated, same_sign = (
         np.array([row[name] == "yes" for row in rows]) for name in ("replicated", "same_sign")
@@ -42,27 +57,19 @@ def effect_pictures(
         Layer("Other sign", ~same_sign, canvas.COLOURS[1], "^"),
     ]
     cloud(axes, x, y, layers)
-    if kind != "pairs":
+    if not all(row["partner_probe"] for row in rows):
         names = [gene_name(row["probe"], row["symbol"]) for row in rows[:_NAMED]]
         name_points(axes, x[:_NAMED], y[:_NAMED], names)
-    ways = {row["way"] for row in rows}
-    caption = f"{_effect_words(summary['first']['response'], ways)}."
-    return [canvas.picture(axes, f"effects_{kind}", KINDS[kind], caption[0].upper() + caption[1:])]
+    return axes
 
 
-def _effect_words(response: dict[str, Any], ways: set[str]) -> str:
-    classes = list(brief_labels(response["classes"]).values())
-    if response.get("event") and ways == {"mean"}:
+def _effect_words(summary: dict[str, Any], ways: set[str]) -> str:
+    has_hazards = summary["first"]["response"].get("event") and Way.LEVEL in ways
+    if has_hazards and len(ways) == 1:
         return "the log hazard ratio for one standard deviation"
     what = " or ".join(words for way, words in _EFFECTS.items() if way in ways)
-    if response.get("event"):
-        hazard = ", or for a level the log hazard ratio" if "mean" in ways else ""
-        return f"{what}, of the early events against the rest{hazard}"
-    if not classes:
-        return f"{what}, of high against low {response['field']}"
-    if len(classes) > 2:
-        return f"{what}, of the class where the run found it highest against the lowest"
-    return f"{what}, of {classes[1]} against {classes[0]}"
+    hazard = ", or for a level the log hazard ratio" if has_hazards else ""
+    return f"{what}, of {summary['compared']}{hazard}"
 
 
 def score_pictures(summary: dict[str, Any], table: dict[str, list[str]]) -> list[Picture]:
@@ -70,7 +77,9 @@ def score_pictures(summary: dict[str, Any], table: dict[str, list[str]]) -> list
     caption = f"Each point is a sample of {summary['second']['name']}."
     if classes := list(response["classes"]):
         groups = Groups(classes, np.array([classes.index(name) for name in table["response"]]))
-        drawn = list(enumerate(classes))[len(classes) == 2 :]
+        drawn = list(enumerate(classes))
+        if len(classes) == 2:  # the first one's log odds only mirror the second's
+            del drawn[0]
         pictures = []
         for code, name in drawn:
             scores = np.array(table[f"score_{name}"], dtype=float)

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from pipeline.design.cohort import Cohort
 from pipeline.results.formats.summary import Part
-from sdr.core.arrays import Array
 from sdr.design.censored_time import CensoredTime
 from sdr.design.classes import Classes
 from sdr.design.contrasts import Contrast, ContrastKind
@@ -43,12 +43,15 @@ class StoredDesign(Part):
     terms: tuple[list[float], ...] = ()  # a list for each term of the covariates
     batches: list[int] | None = None
     by: list[int] | None = None
+    steps: tuple[str, ...] = ()  # the name of each class, or of each dose or time
     levels: tuple[str, ...] = ()  # the name of each code of ``by``
+    analysed_as: list[int] | None = None  # each sample's row in the analysis, and in model.npz
     contrasts: tuple[StoredContrast, ...] = ()
 
     @classmethod
-    def of(cls, design: StudyDesign, levels: tuple[str, ...], rows: Array) -> Self:
-        """``rows`` are the design's samples, in the order of samples.tsv."""
+    def of(cls, cohort: Cohort) -> Self:
+        design, rows = cohort.design, cohort.file_order
+        factor = cohort.comparisons.factor if cohort.comparisons else None
         response = design.response
         follow_up = response.follow_up if isinstance(response, CensoredTime) else None
         fields: dict[str, Any] = {
@@ -60,7 +63,9 @@ class StoredDesign(Part):
             "terms": design.terms[rows].T.tolist(),
             "batches": design.batches[rows].tolist(),
             "by": design.by[rows].tolist(),
-            "levels": levels,
+            "steps": factor.levels if factor else cohort.classes,
+            "levels": cohort.by.levels if cohort.by else (),
+            "analysed_as": rows.tolist(),
             "contrasts": [
                 asdict(one) | {"weights": one.weights.tolist()} for one in design.contrasts
             ],
@@ -74,6 +79,7 @@ class StoredDesign(Part):
         return cls.model_validate(
             {
                 "continuous": not classes,
+                "steps": classes,
                 "response": [classes.index(name) for name in cells] if classes else cells,
                 "events": columns.get("event"),
                 "groups": columns.get("group"),

@@ -43,7 +43,7 @@ def compare_spreads(
     """``X`` is (n_samples, n_features) on the log scale, with NaN for a missing value."""
     units, distances = design.units, distances_of(X, design)
     Y = distances.under(None)
-    model = LinearModel(_spread_model(Y, design), distances.missing, observed_means(X))
+    model = LinearModel(spread_model(Y, design), distances.missing, observed_means(X))
     test = _test(model, Y)
     shuffled = calibration.shuffled_counts(
         _count_shuffled, X, design, settings, map_blocks, "spread shuffles", model.model
@@ -77,7 +77,7 @@ def compare_spreads(
     return Spreads(genes, follows)
 
 
-def _spread_model(Y: Array, design: StudyDesign) -> Model:
+def spread_model(Y: Array, design: StudyDesign) -> Model:
     """The response's columns are tested. A second factor is allowed for, as a covariate is."""
     units, tested = design.units, design.units.response.rank_columns()
     weights, n_single = np.eye(tested.shape[1]), 1 if tested.shape[1] == 1 else 0

@@ -5,19 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pipeline.base.errors import InputError
 from pipeline.base.folders import Folder
 from pipeline.base.notices import Code
+from pipeline.config.design import Design
+from pipeline.design.choose import select_cohort
 from pipeline.results.formats.design import StoredDesign
 from pipeline.results.formats.summary import Summary
 from pipeline.results.record import RunRecord
-from sdr.design.contrasts import Contrast, ContrastKind
-from sdr.design.number import Number
-from sdr.design.study import StudyDesign
 from sdr.differences.gene_test import Way
-from tests.finished_runs import files, finished, outcome
+from tests.finished_runs import files, finished, outcome, planted
+from tests.second_studies import study
 
 RELEASES = sorted((Path(__file__).parents[2] / "released").glob("*.tar.xz"))
 
@@ -42,16 +43,30 @@ def test_a_test_is_read_as_it_was_made(run, way):
 
 
 def test_a_design_comes_back_with_its_covariates_groups_levels_and_contrasts():
-    doses, rng = np.tile([0.0, 1, 10], 4), np.random.default_rng(0)
-    response = Number(doses, groups=np.arange(12) // 3, stepped=True)
-    design = StudyDesign.of(response, [rng.random(12), np.arange(12) % 2], np.arange(12) // 6)
-    trend = Contrast("trend", ContrastKind.TREND, design.trend_weights(doses), level="b", span=2)
-    stored = StoredDesign.of(replace(design, contrasts=(trend,)), ("a", "b"), np.arange(12))
-    read = StoredDesign.model_validate_json(json.dumps(stored.as_json())).design()
-    np.testing.assert_equal(vars(read.response), vars(response))
-    np.testing.assert_equal(vars(read.contrasts[0]), vars(trend))
-    for name in ("terms", "batches", "by"):
-        np.testing.assert_array_equal(getattr(read, name), getattr(design, name))
+    doses = [0, 0.5, 1, 2.5, 5, 10] * 4
+    fields = {
+        "dose": tuple(map(str, doses)),
+        "animal": tuple(f"a{i // 6}" for i in range(24)),
+        "strain": ("wild",) * 12 + ("mutant",) * 12,
+        "weight": tuple(f"{20 + i * 7 % 11}.5" for i in range(24)),
+    }
+    asked = Design(response="dose", group="animal", by="strain", adjust=("weight",))
+    cohort = select_cohort(replace(study(n=24), fields=fields), asked)
+    stored = StoredDesign.model_validate_json(json.dumps(StoredDesign.of(cohort).as_json()))
+    read, design = stored.design(), cohort.design
+    assert read.response.stepped and read.response.values.tolist() == doses
+    assert tuple(stored.levels[code] for code in read.by) == fields["strain"]
+    assert read.terms[:, 0].tolist() == list(map(float, fields["weight"]))
+    assert (read.residual_df, len(read.contrasts)) == (design.residual_df, 24)
+    np.testing.assert_equal(*([vars(one) for one in d.contrasts] for d in (read, design)))
+
+
+def test_the_models_values_follow_the_samples_as_the_tables_do(run):
+    record, series = RunRecord.read(run), planted("two")
+    assert set(record.kept_values) > set(record.values)
+    for probe, values in record.kept_values.items():
+        expected = np.log2(series.expression[:, series.probes.index(probe)])
+        assert pd.Series(values).corr(pd.Series(expected)) > 0.999
 
 
 def test_fields_of_a_later_release_survive():
