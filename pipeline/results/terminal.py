@@ -3,12 +3,14 @@
 from itertools import zip_longest
 from typing import Any
 
+from pipeline.analysis.differences import JOINT
 from pipeline.results.differences.enrichment import enrichment_lines
 from pipeline.results.differences.terminal import difference_lines
 from pipeline.results.summary import too_small_for_signature
 
 _VERDICTS = {"signal": "signal", "no_signal": "no signal", "untested": "untested"}
-_WAYS = {"mean": "level", "variance": "spread"}  # as the differences are named above them
+# As the differences are named above them.
+_WAYS = {"mean": "level", "variance": "spread", JOINT: "jointly"}
 _METRICS = {
     "error": ("error", ".1%"),
     "auc": ("AUC", ".2f"),
@@ -95,7 +97,17 @@ def _verdict(summary: dict[str, Any]) -> list[str]:
         ]
         if more := summary["n_genes"] - len(summary["leading_genes"]):
             lines.append(f"  and {more} more in genes.tsv")
+        if any(JOINT in gene["acts_through"] for gene in summary["leading_genes"]):
+            lines.append(_what_jointly_means(summary))
     return lines
+
+
+def _what_jointly_means(summary: dict[str, Any]) -> str:
+    line = "  Jointly: the gene is not among the differences, and may help only beside the others."
+    differences = summary.get("differences")  # the first release has none
+    if differences and differences["pairs"] is None:
+        return f"{line} Co-expression was not tested."
+    return line
 
 
 def _predicted(summary: dict[str, Any]) -> str:

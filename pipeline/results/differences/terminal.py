@@ -26,9 +26,11 @@ def difference_lines(summary: dict[str, Any]) -> list[str]:
     if beyond["verdict"] == "untested":
         return [*lines, "Beyond the mean: not tested"]
     answer = "yes" if beyond["verdict"] == "signal" else "no evidence"
+    lines.append(f"Beyond the mean: {answer} (p = {beyond['p_value']:.3g})")
+    if not summary.get("signature_fitted", True):
+        return lines
     return [
         *lines,
-        f"Beyond the mean: {answer} (p = {beyond['p_value']:.3g})",
         f"Do spreads or pairs improve prediction: {_IMPROVES[beyond['improves_prediction']]}",
     ]
 

@@ -1,11 +1,15 @@
 import numpy as np
+import pytest
 
 from pipeline.analysis.signature.genes import describe_genes
 from pipeline.preprocessing.preprocessor import Preprocessor
+from pipeline.results.summary import summarise
+from pipeline.results.terminal import summary_lines
 from sdr.core.settings import DifferenceSettings
 from sdr.design.classes import Classes
 from sdr.differences.stages import find_differences
 from sdr.evidence.stability import Stability
+from tests import finished_runs
 
 
 def test_each_way_of_acting_is_named_and_the_wider_list_explained():
@@ -33,3 +37,16 @@ def test_each_way_of_acting_is_named_and_the_wider_list_explained():
     assert genes.partner[[3, 4]].tolist() == [4, 3]
     assert genes.listed[-1] == 5
     assert genes.wider == dict.fromkeys(range(6), "selected") | {7: "stable", 6: "stand-in"}
+
+
+@pytest.mark.parametrize("pairs", [True, False])
+def test_a_gene_acts_through_what_the_differences_found(pairs):
+    outcome = finished_runs.outcome("two")
+    if not pairs:
+        quick = {"permutations": 0, "resamples": 0, "evaluate": "none", "pairs": False}
+        outcome = finished_runs.analysed(finished_runs.planted("two"), **quick)
+    summary = summarise(outcome)
+    ways = {gene["probe"]: gene["acts_through"] for gene in summary["leading_genes"]}
+    assert ways["p3"] == ways["p4"] == ["co-expression" if pairs else "joint"]
+    explained = "beside the others. Co-expression was not tested."
+    assert (explained in "\n".join(summary_lines(summary))) != pairs

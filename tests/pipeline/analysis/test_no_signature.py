@@ -36,6 +36,7 @@ def test_a_run_without_a_signature_has_every_file_and_field_but_the_model():
     assert (done["n_imputed"], done["n_missing"]) == (0, usual["preprocessing"]["n_imputed"])
     text = "\n".join(summary_lines(summary))
     assert "switched off" in text and "Held out" not in text and "imputed" not in text
+    assert "improve prediction" not in text
     assert b"too small" not in files["report.html"]
 
 
