@@ -97,7 +97,7 @@ def plan_folds(cohort: Cohort, analysis: Analysis) -> list[Fold]:
                 f"Holding out {unit} leaves {len(training)} samples with "
                 f"{len(np.unique(training.values))} value(s) of '{cohort.response_field}' to train "
                 f"on; at least {_FEWEST_TRAINING} samples and 2 values are needed. Use smaller "
-                "groups or more folds, or pass --evaluate none."
+                "groups or more folds, or pass --evaluate none or --no-signature."
             )
         folds.append(
             Fold(

@@ -13,6 +13,7 @@ from pipeline.config.analysis import Analysis
 from pipeline.data.scale import is_linear
 from sdr import recipe
 from sdr.core.blocks import serial_map
+from sdr.design.censored_time import CensoredTime
 from sdr.survival.follow_up import FollowUp
 from tests.designed_series import checked, read_counts, series_of
 
@@ -106,9 +107,10 @@ def test_groups_are_held_out_whole(cohort_of, shifted, scheme, n_folds):
 def test_a_class_absent_from_training_is_never_predicted(cohort_of, shifted):
     expression, codes = shifted
     groups = np.arange(40) // 8
-    codes = np.where(groups == 0, 1, 2 * codes)
-    cohort = cohort_of(expression, codes, groups)
-    result = evaluate(cohort, plan_folds(cohort, Analysis(evaluate="loo")), serial_map)
+    folds = plan_folds(cohort_of(expression, codes, groups), Analysis(evaluate="loo"))
+    cohort = cohort_of(expression, np.where(groups == 0, 1, 2 * codes), groups)
+    folds = [replace(fold, response=cohort.response.take(~fold.held_out)) for fold in folds]
+    result = evaluate(cohort, folds, serial_map)
     for held_out in (result.nested, *result.baselines.values()):
         assert not held_out.probabilities[groups == 0, 1].any()
         np.testing.assert_allclose(held_out.probabilities.sum(axis=1), 1)
@@ -152,9 +154,10 @@ def test_a_signal_is_diffuse_if_ridge_clearly_wins(
 
 def test_impossible_folds_and_unknown_baselines_are_refused(cohort_of, shifted):
     cohort = cohort_of(*shifted)
-    one_group_a_class = replace(cohort.response, groups=cohort.response.values)
+    expression, codes = shifted
+    one_group_a_value = cohort_of(expression, codes.astype(float), codes)
     with pytest.raises(InputError, match="--evaluate none"):
-        plan_folds(replace(cohort, response=one_group_a_class), Analysis())
+        plan_folds(one_group_a_value, Analysis())
     with pytest.raises(InputError, match="Choose from: majority"):
         plan_folds(cohort, Analysis(baselines="forest"))
 
@@ -166,9 +169,7 @@ def test_a_held_out_follow_up_cannot_change_its_folds_model(cohort_of, shifted):
     first = np.arange(len(codes)) == 0
     changed = FollowUp(np.where(first, 99.0, follow_up.time), follow_up.event ^ first)
     before, after = (
-        plan_folds(
-            replace(cohort, response=cohort.response.censored(one)), Analysis(evaluate="loo")
-        )
+        plan_folds(replace(cohort, response=CensoredTime.of(one)), Analysis(evaluate="loo"))
         for one in (follow_up, changed)
     )
     np.testing.assert_equal(learnt(expression, after[0]), learnt(expression, before[0]))

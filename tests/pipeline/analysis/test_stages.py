@@ -92,7 +92,7 @@ def test_a_series_too_small_for_a_signature_still_has_its_differences(cohort_of,
     assert tables["differences"]["probe"][0] == "p0"
     assert (summary["differences"]["variance"], summary["differences"]["pairs"]) == (None, None)
     assert text.index("led by G0") < text.index("Verdict: untested")
-    assert "needs 10 independent samples (by 'donor') in each of two classes" in text
+    assert "needs 10 independent samples in each of two classes" in text
 
 
 def test_a_continuous_response_is_scored_by_regression(cohort_of, tmp_path):

@@ -22,7 +22,7 @@ def data(kind, n=90, p=150):
 @pytest.mark.parametrize("kind", ["continuous", "binary", "three"])
 def test_the_path_meets_its_optimality_conditions(kind):
     X, response = data(kind)
-    classes = None if response.continuous else np.unique(response.values)
+    classes = None if isinstance(response, Number) else np.unique(response.values)
     for model in l1_path(X, response.values, classes, np.geomspace(0.3, 0.01, 6)):
         if classes is None:
             residuals = (response.values - model.predict(X))[None]

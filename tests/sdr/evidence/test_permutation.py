@@ -10,6 +10,7 @@ from sdr.core.blocks import serial_map, thread_map
 from sdr.core.settings import Settings
 from sdr.design.classes import Classes
 from sdr.design.number import Number
+from sdr.design.study import StudyDesign
 from sdr.evidence.mean_shuffles import Shuffles, largest_r_squared
 from sdr.evidence.permutation import batch_ends, permutation_tests, sequential_test
 
@@ -18,7 +19,7 @@ def two_classes(n=60, shift=0.0, spread=1.0):
     response = Classes(np.arange(n) % 2)
     X = np.random.default_rng(0).normal(size=(n, 20))
     X[:, 0] = X[:, 0] * spread**response.values + shift * response.values
-    return X, response, Settings(), recipe.fit(X, response, Settings())
+    return X, StudyDesign.of(response), Settings(), recipe.fit(X, response, Settings())
 
 
 class CountingMap:
@@ -100,7 +101,7 @@ def test_the_largest_r_squared_is_that_of_a_regression(continuous, n_covariates)
     response = (Number if continuous else Classes)(
         groups * 1.0 if continuous else groups % 3, groups=groups
     )
-    shuffles = Shuffles(response, known if n_covariates else None, seed=0)
+    shuffles = Shuffles(StudyDesign.of(response, list(known.T)), seed=0)
     found = largest_r_squared(X, shuffles, 1002, serial_map)
     scores = stats.norm.ppf(stats.rankdata(groups) / 31)
     terms = scores[:, None] if continuous else np.eye(3)[response.values]
