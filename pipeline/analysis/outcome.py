@@ -5,6 +5,7 @@ from functools import cached_property
 
 from pipeline.analysis.confounding import Confounder
 from pipeline.analysis.differences import ProbeDifferences
+from pipeline.analysis.gene_lists import GeneList, gene_lists
 from pipeline.analysis.quality import Quality
 from pipeline.analysis.signature.evaluation import Evaluation
 from pipeline.analysis.signature.gaps import Gaps
@@ -62,6 +63,11 @@ class Outcome:
         if self.signature is None or not len(self.genes.listed):
             return 0
         return self.signature.model.fit.dimension
+
+    @cached_property
+    def gene_lists(self) -> list[GeneList]:
+        """One for each contrast."""
+        return gene_lists(self.differences.tests, self.probes, self.symbols)
 
     def slice_names(self, test: GeneTest) -> list[str]:
         """The classes or ranges that ``test`` compared, in the order of its fitted values."""

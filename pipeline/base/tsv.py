@@ -2,15 +2,20 @@
 
 import io
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 
 from pipeline.base.errors import InputError
 
 Table = dict[str, Iterable[Any]]  # columns by name
+
+_DIGITS = 7  # significant ones, of a number in a cell
+_POWERS_OF_TEN = np.array([float(10**k) for k in range(23)])  # those that a float holds exactly
 
 # A spreadsheet computes a cell that starts like a formula, even after spaces or inside quotes.
 # The apostrophe is guarded too, so that the reader can always take one off.
@@ -46,26 +51,96 @@ def _cell(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, (int, np.integer)):
         return str(value)
-    return "" if value != value else f"{value + 0.0:.7g}"
+    return "" if value != value else f"{value + 0.0:.{_DIGITS}g}"
+
+
+class Guarded:
+    """A column of text that is guarded once, for names that many tables repeat."""
+
+    def __init__(self, cells: Iterable[str]) -> None:
+        """``cells`` have been through `guard`."""
+        self.cells = np.asarray(cells, dtype=object)
+
+    @classmethod
+    def repeated(cls, text: str, n_rows: int) -> "Guarded":
+        return cls(np.array([guard(text)], dtype=object).repeat(n_rows))
+
+    def __getitem__(self, rows: np.ndarray) -> "Guarded":
+        return Guarded(self.cells[rows])
+
+    def __iter__(self) -> Iterator[str]:
+        return map(unguard, self.cells)
+
+
+def number_rows(numbers: np.ndarray) -> list[str]:
+    """Each row of finite floats or NaN (n_rows, n_columns) as its cells, with tabs between them.
+
+    A number gets the fewest digits that give it back exactly. JSON's writer finds those several
+    times as fast as Python's own formats.
+    """
+    if not len(numbers):
+        return []
+    numbers = np.ascontiguousarray(numbers + 0.0, dtype=np.float64)  # without a minus on a zero
+    text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)
+    if np.isnan(numbers).any():
+        text = text.replace(b"null", b"")
+    if (numbers == np.rint(numbers)).any():
+        text = text.replace(b".0,", b",").replace(b".0]", b"]")
+    return text[2:-2].replace(b",", b"\t").decode().split("]\t[")
+
+
+def _rounded(numbers: np.ndarray) -> np.ndarray:
+    """To the significant digits of a cell."""
+    sizes = np.where(np.abs(numbers) > 0, np.abs(numbers), 1.0)
+    decimals = _DIGITS - 1 - np.floor(np.log10(sizes)).astype(np.int64)
+    factors = _POWERS_OF_TEN.take(decimals, mode="clip")
+    rounded = np.rint(numbers * factors) / factors
+    extreme = (decimals < 0) | (decimals >= len(_POWERS_OF_TEN))
+    rounded[extreme] = [float(f"{value:.{_DIGITS}g}") for value in numbers[extreme].tolist()]
+    return rounded
+
+
+def _holds_plain_floats(column: Iterable[Any]) -> bool:
+    is_float = isinstance(column, np.ndarray) and column.dtype.kind == "f"
+    return is_float and not np.isinf(np.asarray(column)).any()
 
 
 def _cells(column: Iterable[Any]) -> Iterable[str]:
-    """`_cell` of each value, without asking each of an array's for its type."""
-    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
-        return (f"{value:.7g}" if value == value else "" for value in (column + 0.0).tolist())
-    return map(_cell, column.tolist() if isinstance(column, np.ndarray) else column)
+    if isinstance(column, Guarded):
+        return column.cells.tolist()
+    if isinstance(column, np.ndarray):
+        return map(str if column.dtype.kind in "iu" else _cell, column.tolist())
+    return map(_cell, column)
+
+
+def _lines(columns: Iterable[Iterable[Any]]) -> str:
+    """The rows of a table, each with its line break. Floats side by side are formatted at once."""
+    parts: list[Iterable[str]] = []
+    for are_floats, neighbours in groupby(columns, _holds_plain_floats):
+        if are_floats:
+            parts.append(number_rows(_rounded(np.array(list(neighbours), dtype=np.float64).T)))
+        else:
+            parts += map(_cells, neighbours)
+    return "\n".join([*map("\t".join, zip(*parts, strict=True)), ""])
 
 
 def write_table(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
     """Write columns of text, numbers or booleans as UTF-8. None and NaN give an empty cell."""
+    write_blocks(path, list(columns), [columns])
+
+
+def write_blocks(
+    path: Path, header: Sequence[str], blocks: Iterable[Mapping[str, Iterable[Any]]]
+) -> None:
+    """Write one table from blocks of its rows, so that only a block at a time is in memory."""
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write("\t".join(map(guard, columns)) + "\n")
-        for row in zip(*map(_cells, columns.values()), strict=True):
-            file.write("\t".join(row) + "\n")
+        file.write("\t".join(map(guard, header)) + "\n")
+        for block in blocks:
+            file.write(_lines(block[name] for name in header))
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:
-    path.write_bytes("".join(f"{line}\n" for line in lines).encode())
+    path.write_bytes("\n".join([*lines, ""]).encode())
 
 
 def read_table(path: Path) -> dict[str, list[str]]:

@@ -14,7 +14,11 @@ from pipeline.analysis.signature.evaluation import HeldOut
 from pipeline.base.notices import Notice, notice_fields
 from pipeline.design.cohort import Cohort
 from pipeline.design.follow_up import count_events
-from pipeline.results.differences.summary import summarise_beyond_mean, summarise_differences
+from pipeline.results.differences.summary import (
+    summarise_beyond_mean,
+    summarise_contrasts,
+    summarise_differences,
+)
 from pipeline.results.formats.names import SUMMARY
 from pipeline.results.formats.summary import FORMAT_VERSION
 from pipeline.results.run_notices import run_notices
@@ -45,6 +49,7 @@ def summarise(outcome: Outcome, further: Sequence[Notice] = ()) -> dict[str, Any
         "reason": verdict.reason,
         "advice": list(verdict.advice),
         "differences": summarise_differences(outcome),
+        "contrasts": summarise_contrasts(outcome),
         "beyond_mean": summarise_beyond_mean(outcome),
         "leading_genes": _leading_genes(outcome),
         **notice_fields([*run_notices(outcome), *further]),

@@ -6,6 +6,7 @@ from typing import Any
 from pipeline.analysis.outcome import Outcome
 from pipeline.ingest.gene_sets import GeneSets
 from pipeline.report.page import FIGURES, draw_report
+from pipeline.results.differences.contrasts import write_contrasts
 from pipeline.results.differences.enrichment import write_enrichment
 from pipeline.results.differences.exports import write_difference_exports
 from pipeline.results.differences.tables import write_differences
@@ -33,6 +34,7 @@ def write_findings(
 ) -> dict[str, Any]:
     """All but the report, which is drawn from these files."""
     write_differences(outcome, directory)
+    write_contrasts(outcome, directory)
     write_difference_exports(outcome, directory)
     write_tables(outcome, directory)
     write_exports(outcome, directory)

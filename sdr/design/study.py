@@ -131,6 +131,13 @@ class StudyDesign:
         return len(self.overall_weights) == 1
 
     @property
+    def is_one_comparison(self) -> bool:
+        """Whether no contrast asks more than the overall test does, as with two classes."""
+        weights = np.vstack([self.overall_weights, *(one.weights for one in self.contrasts)])
+        directions = weights / np.linalg.norm(weights, axis=1, keepdims=True)
+        return bool(np.linalg.matrix_rank(directions, rtol=1e-9) == 1)
+
+    @property
     def residual_df(self) -> int:
         """The degrees of freedom that the model leaves, for a feature without gaps."""
         model = self.with_terms(self.level_columns)

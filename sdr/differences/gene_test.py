@@ -99,7 +99,7 @@ class GeneTest:
         lowest = np.nan_to_num(self.fitted, nan=np.inf).argmin(axis=0)
         return np.where(self.is_tested, highest, -1), np.where(self.is_tested, lowest, -1)
 
-    def interval(self, features: Array, coverage: float = 0.95) -> tuple[Array, Array]:
+    def interval(self, features: Array, coverage: Array | float = 0.95) -> tuple[Array, Array]:
         """The ends of each of those features' confidence intervals, for a contrast."""
         assert self.standard_error is not None and self.df is not None
         quantile = special.stdtrit(self.df[features], (1 + coverage) / 2)

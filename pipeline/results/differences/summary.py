@@ -1,15 +1,20 @@
-"""The `differences` and `beyond_mean` parts of summary.json."""
+"""The `differences`, `contrasts` and `beyond_mean` parts of summary.json."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from pipeline.analysis.gene_lists import GeneList
 from pipeline.analysis.outcome import Outcome
 from pipeline.base.labels import listing
-from pipeline.base.tsv import Table
+from pipeline.base.tsv import Table, unguard
+from pipeline.design.cohort import Cohort
 from pipeline.results.differences import tables
+from pipeline.results.differences.wording import Wording
 from sdr.core.arrays import Array
 from sdr.core.constants import ALPHA
+from sdr.design.contrasts import Contrast
 from sdr.differences.gene_test import GeneTest, Obstacle, Way
 from sdr.differences.requirements import FEWEST_BEYOND_MEAN
 
@@ -23,9 +28,7 @@ _REMEDIES = {
 def summarise_differences(outcome: Outcome) -> dict[str, Any]:
     found, tests = outcome.differences, outcome.differences.tests
     level, spread, pairs = tests.levels.genes, tests.spreads.genes, tests.pairs
-    n_up = n_down = None
-    if level.has_direction:
-        n_up, n_down = (int(np.sum(sign * level.effect[found.by_level] > 0)) for sign in (1, -1))
+    n_up, n_down = _count_by_sign(level, tests.fdr)
     by_level, by_spread = found.by_level[:_LEADING], found.by_spread[:_LEADING]
     response, has_pairs = outcome.cohort.response, pairs.genes.was_made
     return {
@@ -34,6 +37,10 @@ def summarise_differences(outcome: Outcome) -> dict[str, Any]:
         "up": n_up,
         "down": n_down,
         "pooled": level.n_pooled,
+        "min_fold": outcome.analysis.min_fold,
+        "control": _control(outcome.cohort),
+        "by": Wording(outcome.cohort).by,
+        "one_comparison": outcome.cohort.design.is_one_comparison,
         "block_correlation": tests.levels.block_correlation,
         "follows_level": int(found.follows_level.sum()) if spread.was_made else None,
         "with_partners": int(np.count_nonzero(pairs.partners)) if has_pairs else None,
@@ -53,6 +60,74 @@ def summarise_differences(outcome: Outcome) -> dict[str, Any]:
         "modules": _modules(outcome),
         "causes": _causes(outcome),
         "remarks": _remarks(outcome),
+    }
+
+
+def summarise_contrasts(outcome: Outcome) -> list[dict[str, Any]]:
+    return [_contrast(outcome, listed) for listed in outcome.gene_lists]
+
+
+def _contrast(outcome: Outcome, listed: GeneList) -> dict[str, Any]:
+    contrast, test, wording = listed.contrast, listed.test, Wording(outcome.cohort)
+    n_up, n_down = _count_by_sign(test, outcome.analysis.fdr)
+    directions = wording.directions(contrast)
+    genes = listed.passing[:_LEADING]
+    return {
+        "name": contrast.name,
+        "kind": str(contrast.kind),
+        "class": contrast.tested,
+        "against": contrast.against,
+        "level": contrast.level,
+        "against_level": contrast.against_level,
+        "n_up": n_up,
+        "n_down": n_down,
+        "n_pooled": test.n_pooled,
+        "n_genes": len(listed.passing) if test.was_made else None,
+        "reason": _reason(test),
+        "meaning": wording.meaning(contrast),
+        "up_means": directions.up,
+        "down_means": directions.down,
+        "weights": _weights_by_cell(contrast, outcome.cohort),
+        "span": float(contrast.span),
+        "leading": [
+            {
+                "symbol": unguard(listed.names[gene]),
+                "probe": outcome.probes[probe],
+                "effect": float(test.effect[probe]),
+                "fdr": float(listed.fdr[gene]),
+            }
+            for gene, probe in zip(genes, listed.probes[genes], strict=True)
+        ],
+    }
+
+
+def _weights_by_cell(contrast: Contrast, cohort: Cohort) -> list[dict[str, Any]] | None:
+    """The effect is the sum of these weights times the cells' means. None for a line."""
+    if not (comparisons := cohort.comparisons) or not comparisons.factor:
+        return None
+    cells = product(comparisons.by.levels if comparisons.by else [None], comparisons.factor.levels)
+    return [
+        {"class": name, "level": level, "weight": weight}
+        for (level, name), weight in zip(cells, contrast.weights.round(12).tolist(), strict=True)
+        if weight
+    ]
+
+
+def _count_by_sign(test: GeneTest, fdr: float) -> tuple[int, int] | tuple[None, None]:
+    """The passing probes with a positive effect, and with a negative one."""
+    if not test.has_direction:
+        return None, None
+    effects = test.effect[test.fdr <= fdr]
+    return int(np.sum(effects > 0)), int(np.sum(effects < 0))
+
+
+def _control(cohort: Cohort) -> dict[str, str] | None:
+    if cohort.control is None or cohort.control_chosen_by is None:
+        return None
+    return {
+        "class": cohort.control,
+        "label": Wording(cohort).label(cohort.control),
+        "chosen_by": cohort.control_chosen_by,
     }
 
 
@@ -77,16 +152,23 @@ def summarise_beyond_mean(outcome: Outcome) -> dict[str, Any]:
 
 
 def _has_ranges(outcome: Outcome) -> bool:
-    return outcome.cohort.response.continuous and not outcome.cohort.endpoint
+    return not outcome.cohort.classes and not outcome.cohort.endpoint
+
+
+def _reason(test: GeneTest) -> str | None:
+    """Why the test was not made, with the remedy if there is one."""
+    if test.untested is None:
+        return None
+    return f"{test.untested.reason} {_REMEDIES.get(test.untested.obstacle, '')}".strip()
 
 
 def _test(outcome: Outcome, test: GeneTest, fewest: int) -> dict[str, Any]:
-    reason = None
-    if untested := test.untested:
-        reason = f"{untested.reason} {_REMEDIES.get(untested.obstacle, '')}".strip()
+    wording = Wording(outcome.cohort)
+    compared = wording.compared_by_level if test.way == Way.LEVEL else wording.compared_beyond_mean
     return {
         "tested": test.was_made,
-        "reason": reason,
+        "reason": _reason(test),
+        "compares": compared(outcome.slice_names(test)) if test.was_made else None,
         "needed": 2 * fewest if _has_ranges(outcome) else fewest,
         "classes": outcome.slice_names(test),
         "paired": test.was_made and outcome.cohort.design.take(test.rows).units.has_blocks,
@@ -161,7 +243,7 @@ def _causes(outcome: Outcome) -> dict[str, Any] | None:
 def _remarks(outcome: Outcome) -> list[str]:
     """What a reader must know to read the counts rightly."""
     tests, classes, remarks = outcome.differences.tests, outcome.cohort.classes, []
-    part = "range of the response" if outcome.cohort.response.continuous else "class"
+    part = "class" if classes else "range of the response"
     if outcome.cohort.endpoint:
         part = "group of outcomes"
     if causes := _causes(outcome):
@@ -177,6 +259,12 @@ def _remarks(outcome: Outcome) -> list[str]:
                 f"A few samples explain {causes['samples_share']:.0%} of the strongest pairs: "
                 f"{listing(causes['samples'])}. Check the result without them: --drop sample=NAME."
             )
+    if (correlation := tests.levels.block_correlation) is not None:
+        remarks.append(
+            f"Each {outcome.cohort.group_field} is a random block, with a correlation of "
+            f"{correlation:z.2f} among its samples, so the levels are compared both within and "
+            "between the groups."
+        )
     compared = outcome.slice_names(tests.spreads.genes) or classes
     if left_out := [name for name in classes if name not in compared]:
         remarks.append(

@@ -78,6 +78,7 @@ class Quality(Part):
 class WayTested(Part):
     tested: bool
     reason: str | None
+    compares: str | None = None
     needed: int
     classes: list[str]
     paired: bool
@@ -128,6 +129,10 @@ class DifferenceSummary(Part):
     down: int | None
     pooled: int | None = None
     block_correlation: float | None = None
+    min_fold: float = 1.0
+    control: Row | None = None
+    by: str | None = None
+    one_comparison: bool = True  # releases 0.1.0 and 0.2.0 made the overall test alone
     follows_level: int | None
     with_partners: int | None
     n_probes: int
@@ -148,6 +153,8 @@ class ContrastSummary(Part):
     level: str | None
     n_up: int | None
     n_down: int | None
+    n_genes: int | None = None
+    up_means: str = ""
 
 
 class BeyondMean(Part):
@@ -276,6 +283,8 @@ class Provenance(Part):
 
 class EnrichedList(Part):
     name: str = Field(alias="list")
+    description: str | None = None
+    contrast: str | None = None
     n_genes: int
     n_enriched: int
     leading: list[Row]

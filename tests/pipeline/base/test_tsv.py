@@ -51,3 +51,19 @@ def test_a_cut_table_is_refused(tmp_path):
     (tmp_path / "t.tsv").write_text("a\tb\n1\t2\n3")
     with pytest.raises(InputError, match="cut short"):
         read_table(tmp_path / "t.tsv")
+
+
+@given(st.lists(st.floats(), min_size=1))
+@example([0.0, -0.0, 1.0, 100.0, 12345678.9, 1.23456789e-17, 5e-324, 0.099999996, np.nan])
+def test_an_array_of_floats_is_written_with_seven_digits(tmp_path_factory, numbers):
+    path = tmp_path_factory.mktemp("table") / "t.tsv"
+    write_table(path, {"a": np.array(numbers), "b": np.array(numbers[::-1])})
+    table = read_table(path)
+    assert table["a"] == table["b"][::-1] or np.isinf(numbers).any()
+    for number, cell in zip(numbers, table["a"], strict=True):
+        if np.isnan(number):
+            assert cell == ""
+        else:
+            assert float(cell) == pytest.approx(number, rel=5.1e-7, abs=0)
+            assert float(cell) == float(f"{float(cell):.7g}")
+            assert cell != "-0" and not cell.endswith(".0")

@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.analysis.differences import gene_codes
 from pipeline.base.tsv import parse_table
-from pipeline.results.changes import changed_differences, difference_change_lines
+from pipeline.results.changes import changed_differences
 from pipeline.results.differences.summary import summarise_differences
 from pipeline.results.differences.tables import pairs_table
 from pipeline.results.directory import Results
@@ -108,9 +108,8 @@ def test_noise_has_no_differences():
 
 def test_the_changes_count_what_came_and_went(two_genes, tmp_path):
     results = Results(str(finished("two", tmp_path / "run")))
-    assert not difference_change_lines(
-        changed_differences(results, results.latest(), outcome("two"))
-    )
+    same = changed_differences(results, results.latest(), outcome("two"))
+    assert all(one["gained"] == one["lost"] == 0 for one in same.values())
     changed = changed_differences(results, results.latest(), two_genes)
     assert changed["pairs"]["before"] == 0 < changed["pairs"]["now"] == changed["pairs"]["gained"]
     lost = changed_differences(results, results.latest(), outcome("noise"))["mean"]

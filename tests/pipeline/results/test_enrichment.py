@@ -81,7 +81,7 @@ def test_the_p_values_are_gseapys_and_the_planted_set_leads(load, tmp_path):
     lists = [line.split("\t") for line in (run / "differences.gmt").read_text().splitlines()]
     assert set(table["list"]) == {"UP", "DOWN", "SPREAD", "COEXPRESSION", "MODULE_1"}
     n_tested = sum(not set(genes).isdisjoint(background) for genes in sets.values())
-    for name, _, *genes in lists:
+    for name, _, *genes in (one for one in lists if "_vs_" not in one[0]):
         rows = [k for k, label in enumerate(table["list"]) if f"SLICEWISE_{label}" == name]
         ours = {table["gene_set"][k]: float(table["p_value"][k]) for k in rows}
         theirs = gseapy.enrich(genes, sets, background=background, outdir=None).results
@@ -92,7 +92,9 @@ def test_the_p_values_are_gseapys_and_the_planted_set_leads(load, tmp_path):
 
     enriched = [one for one in summary["enrichment"]["lists"] if one["n_enriched"]]
     assert [(one["list"], one["leading"][0]["gene_set"]) for one in enriched] == [("UP", SCRIPT)]
-    assert f"  UP: 1, led by {SCRIPT}" in summary_lines(json.loads(json.dumps(summary)))
+    assert f"  higher in tumour than in normal: 1, led by {SCRIPT}" in summary_lines(
+        json.loads(json.dumps(summary))
+    )
     page = Page({"report.html": (run / "report.html").read_bytes()})
     assert f"{SCRIPT}Higher in tumour" in page.text
     assert len(page.values("script", "src")) == 1
