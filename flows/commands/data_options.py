@@ -167,6 +167,12 @@ _DESIGN = panel(
         kind=list[str],
     ),
     Flag(
+        "dye_swaps",
+        "auto|reverse|keep",
+        "Reverse the signs of the log ratios of two-colour arrays whose dyes were swapped, or keep "
+        "them. The default, auto, reverses them if they oppose those of the other arrays.",
+    ),
+    Flag(
         "keep",
         "CONDITION",
         "Use only the samples that meet this condition, such as FIELD=VALUE, FIELD!=VALUE, "

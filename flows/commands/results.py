@@ -83,6 +83,14 @@ def predict(
             "this only if the new samples have a similar mix of classes.",
         ),
     ] = False,
+    same_batches: Annotated[
+        bool | None,
+        typer.Option(
+            "--same-batches/--new-batches",
+            help="Say whether batches that are named as in training are those very batches. By "
+            "default they are taken to be, unless their values are unlike them.",
+        ),
+    ] = None,
     as_json: JsonOption = False,
     catalog: CatalogOption = None,
     *,
@@ -94,7 +102,7 @@ def predict(
     from pipeline.prediction.predict import predict, prediction_lines
 
     entry = resolve(source, catalog, {"source": source_flags, "design": design_flags})
-    summary = predict(run_dir, entry, out, recentre)
+    summary = predict(run_dir, entry, out, recentre, same_batches)
     lines = [json.dumps(summary, indent=2)] if as_json else prediction_lines(summary)
     typer.echo(printable("\n".join(lines)))
 

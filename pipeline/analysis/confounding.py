@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pipeline.base.labels import bare_name
+from pipeline.config.design import split_field
 from pipeline.design.cohort import Cohort
+from pipeline.design.confounded import can_adjust_for
 from pipeline.design.covariates import DATE, TECHNICAL
 from pipeline.design.endpoints import outcome_fields
 from pipeline.design.follow_up import restates
 from sdr.core.arrays import Array
-from sdr.core.grouping import slice_values
+from sdr.core.grouping import codes_of, slice_values
+from sdr.core.random import Stream, rng
 from sdr.design.shuffles import shuffled_samples
 
 _LEVEL = 0.01
@@ -41,16 +45,21 @@ def find_confounders(cohort: Cohort, seed: int) -> tuple[Confounder, ...]:
     slices = cohort.response.shown_slices()
     allowed_for = {cohort.group_field, *(covariate.field for covariate in cohort.covariates)}
     allowed_for |= _outcomes(cohort)
+    sources = {bare_name(split_field(definition)[1]) for definition in cohort.made_fields}
+    allowed_for |= {field for field in cohort.series.fields if bare_name(field) in sources}
+    cells = codes_of(cohort.design.by, cohort.response.values)
     shuffled, found = None, []
     if cohort.response.groups is not None or cohort.design.has_batches:
-        rng = np.random.default_rng([seed, 5])
-        shuffled = slices[shuffled_samples(cohort.design.units, _RESTRICTED_SHUFFLES, rng)]
+        random = rng(seed, Stream.CONFOUNDER_SHUFFLES)
+        shuffled = slices[shuffled_samples(cohort.design.units, _RESTRICTED_SHUFFLES, random)]
     for field, texts in cohort.series.fields.items():
         if field == cohort.response_field or field in allowed_for:
             continue
         levels = _levels(field, np.array(texts))
         if levels is None or _names_groups(levels, cohort.response.groups):
             continue
+        if cohort.by and _determines(cells, levels) and _determines(levels, cells):
+            continue  # it names the cells, which the model holds
         known = levels >= 0
         table = stats.contingency.crosstab(slices[known], levels[known]).count
         if min(table.shape) < 2:
@@ -58,23 +67,24 @@ def find_confounders(cohort: Cohort, seed: int) -> tuple[Confounder, ...]:
         kind = _kind(cohort, field, np.array(texts)[known], cohort.response.values[known])
         strength = float(stats.contingency.association(table))
         if shuffled is None:
-            p_value = _p_value(table, np.random.default_rng([seed, 5]))
+            p_value = _p_value(table, rng(seed, Stream.CONFOUNDER_SHUFFLES))
         else:
             p_value = _restricted_p_value(slices[known], shuffled[:, known], levels[known])
         # A perfect match needs no test, and in a small series could not pass one.
         perfect = known.all() and kind in ("inseparable", "restates")
         if perfect or (p_value <= _LEVEL and strength >= _WEAKEST):
-            message = _message(kind, field, cohort.response_field, strength)
+            message = _message(kind, field, cohort, strength)
             found.append(Confounder(field, kind, strength, p_value, message))
     return tuple(sorted(found, key=lambda item: (item.kind == "restates", -item.strength)))
 
 
 def _outcomes(cohort: Cohort) -> set[str]:
     """The fields that tell how a follow-up ended. They go with it, and confound nothing."""
-    fields, follow_up = cohort.series.fields, cohort.response.follow_up
-    if cohort.endpoint is None or follow_up is None:
+    if cohort.endpoint is None:
         return set()
-    copies = (name for name in fields if restates(np.array(fields[name]), follow_up.event))
+    fields = cohort.series.fields
+    happened = cohort.endpoint.happened(fields[cohort.endpoint.field])
+    copies = (name for name in fields if restates(np.array(fields[name]), happened))
     return outcome_fields(fields, cohort.endpoint.field) | {
         name for name in copies if not TECHNICAL.search(name)
     }
@@ -131,10 +141,12 @@ def _numbers(texts: Array) -> Array:
     return pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(np.float64)
 
 
-def _p_value(table: Array, rng: np.random.Generator) -> float:
+def _p_value(table: Array, random: np.random.Generator) -> float:
     """Pearson's statistic against tables with the same margins; cells are often nearly empty."""
     expected = stats.contingency.expected_freq(table)
-    null = stats.random_table(table.sum(axis=1), table.sum(axis=0)).rvs(_SHUFFLES, random_state=rng)
+    null = stats.random_table(table.sum(axis=1), table.sum(axis=0)).rvs(
+        _SHUFFLES, random_state=random
+    )
     matches = (null**2 / expected).sum(axis=(1, 2)) >= (table**2 / expected).sum() - 1e-9
     return float((matches.sum() + 1) / (_SHUFFLES + 1))
 
@@ -151,7 +163,8 @@ def _restricted_p_value(slices: Array, shuffled: Array, levels: Array) -> float:
     return float(np.mean(statistics >= statistics[0] - 1e-9))
 
 
-def _message(kind: Kind, field: str, response: str, strength: float) -> str:
+def _message(kind: Kind, field: str, cohort: Cohort, strength: float) -> str:
+    response = cohort.response_field
     if kind == "restates":
         return (
             f"The field '{field}' matches '{response}' one to one. If it is the same fact under "
@@ -166,11 +179,16 @@ def _message(kind: Kind, field: str, response: str, strength: float) -> str:
         return (
             f"'{response}' is confounded with '{field}': samples with the same '{field}' always "
             "have the same response. That is expected of a subtype. If they are replicates or "
-            "batches, pass the field to --group, or the p-value and held-out scores will look "
-            "better than they are."
+            f"batches, pass --group {shlex.quote(field)}, or the p-value and held-out scores will "
+            "look better than they are."
+        )
+    advice = "It cannot be adjusted for without losing a comparison."
+    if can_adjust_for(cohort, field):
+        advice = (
+            f"Unless it is part of what you study, allow for it with --adjust {shlex.quote(field)}."
         )
     return (
         f"'{response}' is confounded with '{field}' (Cramér's V = {strength:.2f}). The genes may "
         f"reflect '{field}' instead; a batch effect can look like a mean or a variance signal. "
-        f"Unless it is part of what you study, allow for it with --adjust {shlex.quote(field)}."
+        + advice
     )

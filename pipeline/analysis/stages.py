@@ -93,7 +93,7 @@ def fit_log_values(
     cohort: Cohort, analysis: Analysis, run_stage: StageRunner = run_directly
 ) -> Preprocessor:
     """A preprocessor that is fitted as far as the differences need: not yet to impute."""
-    preprocessor = Preprocessor(analysis.preprocessing(cohort.are_counts))
+    preprocessor = Preprocessor(analysis.preprocessing(cohort.are_counts), analysis.seed)
     # A step that this cohort does not need is no stage.
     normalise = run_directly if preprocessor.options.normalise == "none" else run_stage
     normalise("normalise", lambda: preprocessor.fit_scale(cohort.series.expression))

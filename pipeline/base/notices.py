@@ -46,6 +46,7 @@ class Code(Enum):
     SMALL_CLASSES = "warning", "Classes have only one or two independent samples"
     NOT_ESTIMABLE = "warning", "Comparisons are left out, as the samples do not determine them"
     NO_CONTROL = "note", "No class is the control, so each is compared with the mean of the others"
+    TWO_COLOUR = "note", "How the channels of two-colour arrays are read and compared"
     CONFOUNDER = "warning", "Another field goes with the response"
 
     # The arrays
@@ -78,6 +79,7 @@ class Code(Enum):
     SHIFTED = "warning", "The new series as a whole is unlike the training samples"
     FAR_FROM_TRAINING = "warning", "Single samples are unlike the training samples"
     UNSEEN_BATCH = "warning", "Samples are of a batch that the model has not seen"
+    REUSED_BATCH = "warning", "Batches are taken to be the training batches of the same names"
     NOT_PREDICTED = "warning", "Samples have no value for any of the model's probes"
     NOT_SCORED = "warning", "Samples are predicted, but their response or event cannot be read"
     UNTESTED_MODEL = "warning", "The run was not tested, so its model may be fitted to noise"

@@ -8,10 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.base.errors import InputError
 from pipeline.base.labels import caseless, counted
 from pipeline.base.notices import Code, Notice
 from pipeline.data.scale import is_linear
 from pipeline.data.series import Series
+from pipeline.design.cohort import Cohort
+from pipeline.design.two_colour import SWAP_FIELD, with_channels_aligned
 from sdr.core.arrays import Array
 from sdr.design.response import Response
 from sdr.design.shuffles import shuffled_samples
@@ -25,62 +28,91 @@ _PLAINLY_OPPOSITE, _PLAIN_SHARE = -0.8, 0.5
 _SHUFFLES = 999
 _FEWEST_PROBES = 20
 
+_WHY_REVERSED = (
+    ", because their signs oppose the others' (the mean profiles correlate at {:.2f}). A strong "
+    "dye bias looks the same where the submitter has turned them already, and the findings are "
+    "then that bias. Check a gene whose direction you know, and compare with --dye-swaps keep."
+)
+_OPPOSITE_BUT_KEPT = (
+    " Their mean log ratios are opposite (correlation {:.2f}). If the signs of the dye swaps are "
+    "reversed, a shift will pass for spread and co-expression. A run restores them if the response "
+    "shows that they are; otherwise pass --dye-swaps reverse."
+)
+_KEPT = (
+    " Their signs were kept, because they do not oppose the others' (the mean profiles correlate "
+    "at {:.2f}). If the submitter has not turned them round, pass --dye-swaps reverse."
+)
 
-def with_signs_restored(series: Series, response: Response | None = None) -> Series:
-    """Reverses the rarer dye's ratios where that is plainly right, and warns where it may be."""
-    if (found := _dye_field(series)) is None:
+
+def with_signs_restored(
+    series: Series, wanted: str = "auto", cohort: Cohort | None = None
+) -> Series:
+    """With the swapped arrays' ratios reversed if that is ``wanted``, or plainly right.
+
+    ``series`` has the samples of ``cohort``. Whatever is inferred from the values gets a warning.
+    """
+    found = _dye_field(with_channels_aligned(series))
+    if found is None and wanted == "reverse":
+        raise InputError(
+            "--dye-swaps reverse needs a field that marks the swapped arrays, among those that "
+            "are used. Give the sample sheet a column `dye` that holds Cy5 and Cy3."
+        )
+    if found is None or wanted == "keep":
         return series
-    field, swapped = found
+    field, texts, swapped = found
     linear = is_linear(series.expression)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.log2(series.expression) if linear else series.expression
     ratios = np.nan_to_num(ratios, posinf=0, neginf=0)
-    if ratios.shape[1] < _FEWEST_PROBES or abs(np.median(ratios)) > ratios.std():
-        return series  # intensities, not ratios
+    are_ratios = abs(np.median(ratios)) <= ratios.std()
+    if wanted == "reverse" and not are_ratios:
+        raise InputError("--dye-swaps reverse needs ratios, and these values are intensities.")
+    if wanted == "auto" and (ratios.shape[1] < _FEWEST_PROBES or not are_ratios):
+        return series
 
     usual, other = ratios[~swapped].mean(axis=0), ratios[swapped].mean(axis=0)
     correlation = usual @ other / (np.linalg.norm(usual) * np.linalg.norm(other) or 1.0)
     share = np.mean(((usual - other) / 2) ** 2) / (np.mean(ratios**2) or 1.0)
-    plain = correlation < _PLAINLY_OPPOSITE and share > _PLAIN_SHARE
-    if response is not None:
+    reverses = correlation < _PLAINLY_OPPOSITE and share > _PLAIN_SHARE
+    against_zero = bool(cohort and cohort.comparisons and cohort.comparisons.against_zero)
+    if against_zero:  # the mean profile is the effect itself
+        reverses = correlation < _SUSPECT
+    elif cohort is not None:
         # Where the dye is the response, the signs are all that tells the classes apart.
+        response = cohort.response
         varies = any(np.ptp(response.values[rows]) for rows in (swapped, ~swapped))
-        plain = varies and (plain or _effects_are_opposite(ratios, swapped, response))
-    if not plain and correlation > _SUSPECT:
+        reverses = varies and (reverses or _effects_are_opposite(ratios, swapped, response))
+
+    marked = f"The field {field!r} marks dye swaps: {counted(texts)}."
+    if reverses or wanted == "reverse":
+        arrays = f"{swapped.sum()} {texts[swapped.argmax()]} arrays"
+        text = f"{marked} The ratios of the {arrays} were turned round"
+        text += "." if wanted == "reverse" else _WHY_REVERSED.format(correlation)
+        mended = series.expression.copy()
+        with np.errstate(divide="ignore"):
+            mended[swapped] = 1 / mended[swapped] if linear else -mended[swapped]
+        series = replace(series, expression=mended)
+    elif correlation <= _SUSPECT:
+        text = marked + _OPPOSITE_BUT_KEPT.format(correlation)
+    elif against_zero:
+        text = marked + _KEPT.format(correlation)
+    else:
         return series
-
-    dyes = f"The field {field!r} alternates between the dyes {counted(series.fields[field])}"
-    if not plain:
-        warning = Notice(
-            Code.DYE_SWAP,
-            f"{dyes}, and their mean log ratios are opposite (correlation {correlation:.2f}). If "
-            "the signs of the dye swaps are reversed, a shift will pass for spread and "
-            "co-expression. A run restores them if the response shows that they are; otherwise "
-            "restore them in the file, or use one dye: --keep "
-            f"'{field}={series.fields[field][0]}'.",
-            series.samples_at(swapped),
-        )
-        return series.with_notices(warning)
-    mended = series.expression.copy()
-    with np.errstate(divide="ignore"):
-        mended[swapped] = 1 / mended[swapped] if linear else -mended[swapped]
-    dye = series.fields[field][swapped.argmax()]
-    warning = Notice(
-        Code.DYE_SWAP,
-        f"{dyes}, and the signs of these dye swaps were reversed. The ratios of the "
-        f"{swapped.sum()} {dye} arrays were turned round. Check that up and down mean what you "
-        "expect.",
-        series.samples_at(swapped),
-    )
-    return replace(series, expression=mended).with_notices(warning)
+    return series.with_notices(Notice(Code.DYE_SWAP, text, series.samples_at(swapped)))
 
 
-def _dye_field(series: Series) -> tuple[str, Array] | None:
-    """The first field that names two dyes, and the samples of the rarer. Cy3 loses a tie."""
+def _dye_field(series: Series) -> tuple[str, tuple[str, ...], Array] | None:
+    """The field that tells the swapped arrays, its texts, and which those arrays are.
+
+    They have the reference in the first channel, or else the rarer dye. Cy3 loses a tie.
+    """
+    if set(texts := series.fields.get(SWAP_FIELD, ())) == {"yes", "no"}:
+        swapped = np.array(texts) == "yes"
+        return SWAP_FIELD, tuple(np.where(swapped, "swapped", "not swapped").tolist()), swapped
     for field, texts in series.fields.items():
         dyes, codes = np.unique([caseless(text) for text in texts], return_inverse=True)
         if _DYE_FIELD.search(field) and len(dyes) == 2 and all(map(_DYE.fullmatch, dyes)):
-            return field, codes == np.bincount(codes).argmin()
+            return field, texts, codes == np.bincount(codes).argmin()
     return None
 
 
@@ -91,12 +123,12 @@ def _effects_are_opposite(ratios: Array, swapped: Array, response: Response) -> 
     products = first @ second.T
     units, rng = StudyDesign.of(response, [swapped]).units, np.random.default_rng(0)
 
-    def agreement(values: Array) -> float:
+    def agreement(terms: Array) -> float:
         """The sum over the genes of one dye's effect times the other's."""
-        terms = values[:, None] if response.continuous else values[:, None] == np.unique(values)
         return float(np.sum(terms[~swapped] * (products @ terms[swapped])))
 
-    real = agreement(response.values)
+    columns = response.level_columns()
+    real = agreement(columns)
     margin = 1e-9 * abs(real)
-    shuffled = response.values[shuffled_samples(units, _SHUFFLES, rng)]
-    return real < 0 and all(agreement(values) > real + margin for values in shuffled)
+    orders = shuffled_samples(units, _SHUFFLES, rng)
+    return real < 0 and all(agreement(columns[order]) > real + margin for order in orders)

@@ -26,7 +26,7 @@ def checked_cohort(cohort: Cohort, design: Design) -> Cohort:
     counts = are_counts(given.expression, given.probes)
     # Among counts, a failed library would pass for a logged sample.
     rescaled = given if counts else on_one_scale(given)
-    restored = given if counts else with_signs_restored(rescaled, once.response)
+    restored = given if counts else with_signs_restored(rescaled, design.dye_swaps, once)
     changed = {
         "repeats": once is not cohort,
         "scales": rescaled.expression is not given.expression,
@@ -42,12 +42,12 @@ def checked_cohort(cohort: Cohort, design: Design) -> Cohort:
     )
 
 
-def mended(series: Series) -> Series:
+def mended(series: Series, dye_swaps: str = "auto") -> Series:
     """With comparable values and a warning for each change, or a warning that they cannot be."""
     if are_counts(series.expression, series.probes):
         return series
     try:
-        return with_signs_restored(on_one_scale(series))
+        return with_signs_restored(on_one_scale(series), dye_swaps)
     except MixedScalesError as error:
         return series.with_notices(Notice(Code.MIXED_SCALES, str(error), error.logged))
 
@@ -82,8 +82,9 @@ def _without_repeats(cohort: Cohort, design: Design) -> Cohort:
         "expect_samples": None,
         "expect_classes": {},
     }
+    encoder = cohort.encoder if cohort.coding else None
     try:
-        fewer = select_cohort(others, design.model_copy(update=chosen))
+        fewer = select_cohort(others, design.model_copy(update=chosen), encoder)
     except InputError as error:
         raise InputError(f"{warning} {error}") from None
     notice = Notice(Code.REPLICATES, warning, series.samples_at(np.unique(concerned)))

@@ -21,6 +21,7 @@ class Design(BaseModel):
     group: str | None = None
     group_pattern: str | None = None
     adjust: tuple[str, ...] = ()  # FIELD, or FIELD:category, FIELD:number or FIELD:date
+    dye_swaps: Literal["auto", "reverse", "keep"] = "auto"  # the signs of their log ratios
     keep: tuple[str, ...] = ()  # conditions: FIELD=VALUE, FIELD~REGEX, FIELD>=NUMBER, ...
     drop: tuple[str, ...] = ()
     expect_samples: int | None = None

@@ -10,8 +10,11 @@ from pipeline.base.tsv import Table
 from pipeline.data.series import Series
 from pipeline.design.comparisons import Comparisons
 from pipeline.design.covariates import Covariate
+from pipeline.design.encoder import Encoder
 from pipeline.design.factors import Choice, Factor
 from pipeline.design.follow_up import OUTCOMES, Endpoint
+from pipeline.design.response_coding import ResponseCoding
+from pipeline.design.terms import Term, study_design
 from sdr.core.arrays import Array
 from sdr.design.response import Response
 from sdr.design.study import StudyDesign
@@ -35,6 +38,19 @@ class Cohort:
     endpoint: Endpoint | None = None  # of a censored time
     comparisons: Comparisons | None = None  # without them, the design has no contrasts
     file_rows: Array | None = None  # (n_samples,) each sample's place in the file
+    coding: ResponseCoding | None = None  # how the response was read from its field
+    made_fields: tuple[str, ...] = ()  # NAME=FIELD~REGEX
+
+    @property
+    def encoder(self) -> Encoder:
+        """What another series needs, to be read and compared as this one was."""
+        coding = self.coding or ResponseCoding(self.response_field, classes=self.classes)
+        return Encoder(
+            replace(coding, endpoint=self.endpoint),
+            self.comparisons,
+            self.made_fields,
+            tuple(map(Term.of, self.covariates)),
+        )
 
     @cached_property
     def design(self) -> StudyDesign:
@@ -51,12 +67,12 @@ class Cohort:
         *others, by = self.covariates
         levels = [labels.meaning(level) for level in self.by.levels]
         codes = np.array([levels.index(value) for value in by.values])
-        return StudyDesign.of(self.response, [one.values for one in others], codes)
+        return study_design(self.response, others, codes)
 
     @cached_property
     def additive_design(self) -> StudyDesign:
         """The model in which the field of --by is a batch like any other. It is for display."""
-        return StudyDesign.of(self.response, [covariate.values for covariate in self.covariates])
+        return study_design(self.response, self.covariates)
 
     @property
     def control(self) -> str | None:
@@ -91,6 +107,6 @@ class Cohort:
         if self.endpoint:
             return list(OUTCOMES)
         members = [self.response.values[rows][slices == h] for h in range(slices.max() + 1)]
-        if self.response.continuous:
+        if not self.classes:
             return [f"{values.min():.4g} to {values.max():.4g}" for values in members]
         return [self.classes[values[0]] for values in members]

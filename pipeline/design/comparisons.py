@@ -15,7 +15,8 @@ from pipeline.design.expressions import expression_weights, split_contrast
 from pipeline.design.factors import Factor
 from sdr.core.arrays import Array
 from sdr.core.grouping import codes_of
-from sdr.design.contrasts import Contrast, ContrastKind
+from sdr.design.contrasts import Contrast, ContrastKind, are_estimable
+from sdr.design.number import Number
 from sdr.design.study import StudyDesign
 
 MOST_CLASSES_IN_PAIRS = 4
@@ -30,22 +31,36 @@ class Comparisons:
     by: Factor | None = None
     written: tuple[str, ...] = ()  # NAME=EXPRESSION
     against_zero: bool = False  # whether each class's mean log ratio is a comparison in itself
-    are_log_ratios: bool = False  # if not, the weights of a contrast must add up to 0
+    may_be_unbalanced: bool = False  # only on log ratios may written weights not add up to 0
+    are_inherited: bool = False  # then a written contrast that cannot be formed is no error
+
+    def following(self, run: "Comparisons") -> "Comparisons":
+        """With the controls and spellings of ``run``, where this series has the same levels."""
+        return replace(
+            self,
+            factor=self.factor.following(run.factor) if self.factor and run.factor else self.factor,
+            by=self.by.following(run.by) if self.by and run.by else self.by,
+            are_inherited=True,
+        )
 
     def contrasts(self, design: StudyDesign) -> tuple[tuple[Contrast, ...], list[Notice]]:
         """Those that the samples determine, and notices of what is compared and what cannot be."""
-        implied = list(self._implied(design))
-        written = [self._written(design, given) for given in self.written]
+        implied, written, lost = list(self._implied(design)), [], []
+        for given in self.written:
+            try:
+                written.append(self._written(design, given))
+            except InputError:
+                if not self.are_inherited:
+                    raise
+                lost.append(split_contrast(given)[0])
         if len({one.name.casefold() for one in written}) < len(written):
             given = listing(one.name for one in written)
             raise InputError(f"Each --contrast needs a name of its own, but they are: {given}.")
         names = distinct([one.name for one in (*written, *implied)])[len(written) :]
-        kept, lost = [], []
-        for contrast, name in zip(implied, names, strict=True):
-            if np.isfinite(contrast.weights).all() and design.can_estimate(contrast.weights):
-                kept.append(replace(contrast, name=name))
-            else:
-                lost.append(name)
+        weights = np.nan_to_num([one.weights for one in implied])
+        is_estimable = are_estimable(weights, design.with_terms(design.level_columns))
+        kept = [replace(implied[k], name=names[k]) for k in np.flatnonzero(is_estimable)]
+        lost += [names[k] for k in np.flatnonzero(~is_estimable)]
         return (*kept, *written), self._notices(kept, lost)
 
     def _implied(self, design: StudyDesign) -> Iterator[Contrast]:
@@ -81,11 +96,12 @@ class Comparisons:
             return
         levels, parts, order = factor.levels, name_parts(factor.levels), factor.in_order()
         means = np.eye(len(levels))
+        averages = design.weights(means)
 
         def question(
             name: str, kind: ContrastKind, weights: Array, tested: int, against: str | None = None
         ) -> _Question:
-            contrast = Contrast(name, kind, design.weights(weights), levels[tested], against)
+            contrast = Contrast(name, kind, weights @ averages, levels[tested], against)
             return contrast, partial(design.weights, weights)
 
         if self.against_zero:
@@ -110,7 +126,7 @@ class Comparisons:
         if self.factor is None:
             slope = design.weights(_SLOPE)
             name, span = "hazard", 1.0
-            if response.follow_up is None:
+            if isinstance(response, Number):
                 name, span = "trend", float(design.overall_weights[0] @ slope / (slope @ slope))
             contrast = Contrast(name, ContrastKind.TREND, slope, span=span)
             yield contrast, partial(design.weights, _SLOPE)
@@ -136,7 +152,7 @@ class Comparisons:
             rows.append(design.weights(means, code))
         on_names = expression_weights(given, names)
         weights = on_names @ np.vstack(rows)
-        if abs(on_names.sum()) > 1e-9 * np.abs(on_names).sum() and not self.are_log_ratios:
+        if abs(on_names.sum()) > 1e-9 * np.abs(on_names).sum() and not self.may_be_unbalanced:
             raise InputError(
                 f"The weights of --contrast {given!r} add up to {on_names.sum():.3g}, so it would "
                 "test whether the genes' intensities are zero. Make them add up to 0, as in "
@@ -157,7 +173,8 @@ class Comparisons:
 
     def _notices(self, kept: Sequence[Contrast], lost: Sequence[str]) -> list[Notice]:
         notices = []
-        if self.factor and any(one.kind is ContrastKind.CUSTOM for one in kept):
+        is_against_rest = any(one.kind is ContrastKind.CUSTOM for one in kept)
+        if self.factor and is_against_rest and not self.are_inherited:
             text = (
                 f"None of the {len(self.factor.levels)} classes of {self.factor.field!r} is named "
                 "like a control, so each is compared with the mean of the others. To compare "

@@ -12,8 +12,6 @@ from pipeline.base import labels
 from pipeline.base.errors import InputError
 from pipeline.base.notices import Code, Notice
 from sdr.core.arrays import Array
-from sdr.design.response import Response
-from sdr.design.study import StudyDesign
 
 Kind = Literal["category", "number", "date"]
 KINDS: tuple[Kind, ...] = ("category", "number", "date")
@@ -87,19 +85,6 @@ def complete_samples(
         fields = labels.listing(covariate.field for covariate in covariates)
         raise InputError(f"No sample has a value of each of {fields}. Pass fewer --adjust fields.")
     return complete
-
-
-def refuse_if_fixed(response: Response, field: str, covariates: Sequence[Covariate]) -> None:
-    """Refuses the first covariate that alone fixes the response, or all if together they do."""
-    for chosen in (*([one] for one in covariates), covariates):
-        if StudyDesign.of(response, [one.values for one in chosen]).is_confounded:
-            names = " and ".join(repr(covariate.field) for covariate in chosen)
-            raise InputError(
-                f"{field!r} cannot be adjusted for {names}: that fixes {field!r} or sets some of "
-                "its classes apart, so the adjustment would remove their differences. No analysis "
-                "can tell the two apart. Compare classes that share batches, with --class; or "
-                "leave out that --adjust, and read any finding as the effect of either."
-            )
 
 
 def usable(covariate: Covariate) -> Covariate:

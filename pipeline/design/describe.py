@@ -51,19 +51,26 @@ def describe(series: Series) -> dict[str, Any]:
 
 
 def usable_responses(series: Series) -> dict[str, dict[str, Any]]:
-    """For each field that can be a response: its kind, and the classes too small to take part."""
-    assessed = {name: _assess(texts) for name, texts in series.fields.items()}
-    return {name: found for name, found in assessed.items() if found}
+    """For each field that can be a response: its kind, and the classes too small for a signature.
+
+    Classes of two count only where no field has larger ones, or a field of pairs would be listed.
+    """
+    for smallest in (labels.SMALLEST_CLASS, 2):
+        assessed = {name: _assess(texts, smallest) for name, texts in series.fields.items()}
+        if usable := {name: found for name, found in assessed.items() if found}:
+            return usable
+    return {}
 
 
-def _assess(texts: Sequence[str]) -> dict[str, Any] | None:
+def _assess(texts: Sequence[str], smallest: int) -> dict[str, Any] | None:
     values = list(filter(None, labels.unify(labels.blank_missing(texts))))
     counts = Counter(values)
     if labels.guess_kind(values) == "continuous":
         usable = len(values) >= labels.FEWEST_CONTINUOUS
         return {"kind": "continuous", "samples": len(values), "too_small": []} if usable else None
     small = [value for value, count in counts.items() if count < labels.SMALLEST_CLASS]
-    n_classes, n_samples = len(counts) - len(small), len(values) - sum(counts[v] for v in small)
+    large = [count for count in counts.values() if count >= smallest]
+    n_classes, n_samples = len(large), sum(large)
     if n_classes < 2 or n_samples < len(values) / 2:
         return None
     kind = "binary" if n_classes == 2 else "multiclass"
@@ -81,7 +88,7 @@ def response_choices(series: Series) -> str:
     varied = [name for name, texts in series.fields.items() if len(set(texts)) > 1]
     return "\n".join(
         [
-            f"No field has two classes of {labels.SMALLEST_CLASS} samples or "
+            "No field has two classes with replicates or "
             f"{labels.FEWEST_CONTINUOUS} numbers as it stands. Take a response out of one with "
             "--response-pattern, merge classes with --class, or give a sheet with --samples.",
             *(_field_line(series, name, None) for name in varied or series.fields),
@@ -106,7 +113,7 @@ def _field_line(series: Series, name: str, response: dict[str, Any] | None) -> s
         summary += f"; {empty} empty"
     if not response:
         return f"    {name}: {summary}"
-    note = ", once --class leaves out the small classes" if response["too_small"] else ""
+    note = ", with classes too small for a signature" if response["too_small"] else ""
     return f"  * {name} [{response['kind']}{note}]: {summary}"
 
 

@@ -46,6 +46,17 @@ class Factor:
                 values.insert(self.levels.index(self.control), float("-inf"))
         return None if values is None else [sorted(values).index(value) for value in values]
 
+    def following(self, other: "Factor") -> "Factor":
+        """With the spellings and the control of the same factor in another series."""
+        theirs = {labels.meaning(level): level for level in other.levels}
+        levels = tuple(
+            level if level in other.levels else theirs.get(labels.meaning(level), level)
+            for level in self.levels
+        )
+        if other.control in levels:
+            return Factor(self.field, levels, other.control, other.chosen_by)
+        return Factor(self.field, levels)
+
     def in_order(self) -> list[int]:
         """The codes, by amount if the levels have one."""
         ranks = self.ranks or range(len(self.levels))
@@ -78,14 +89,13 @@ def recognised_control(levels: Sequence[str]) -> str | None:
     texts = [" ".join(own) for own in words]
     scores = []
     for text, own in zip(texts, words, strict=True):
-        others = [other for other in texts if other is not text]
         marks = {match[0] for match in _CONTROL_WORDS.finditer(text)}
         marks |= {
             match[0]
             for match in _NEGATION.finditer(text)
-            if any(_affirms(other, match[1]) for other in others)
+            if any(_affirms(other, match[1]) for other in texts)
         }
-        marks = {mark for mark in marks if not set(mark.split()) <= shared}
+        marks = {mark for mark in marks if mark == text or not set(mark.split()) <= shared}
         telling = [word for word in own if word not in shared]
         is_nothing_else = set(telling) <= set(" ".join(marks).split())
         is_weak_control = bool(_CONTROL_IF_ALONE.fullmatch(" ".join(telling)))

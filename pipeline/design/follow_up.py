@@ -133,7 +133,7 @@ def censored_response(
 
 def count_events(response: Response) -> int:
     """The replicates of a group count once."""
-    assert response.follow_up is not None
+    assert isinstance(response, CensoredTime)
     return len(np.unique(group_codes(response)[response.follow_up.event]))
 
 

@@ -8,13 +8,12 @@ from pipeline.base.notices import Code, Notice
 from pipeline.design.cohort import Cohort
 from sdr.core.grouping import codes_of
 from sdr.design.response import group_codes
-from sdr.design.study import StudyDesign
 
 
 def check_replication(cohort: Cohort) -> list[Notice]:
     """Refuses a design in which nothing can be tested, and returns a caution for a small one."""
-    design, field = cohort.design_without_contrasts, cohort.response_field
-    units, comparisons = design.units, cohort.comparisons
+    units, comparisons = cohort.design_without_contrasts.units, cohort.comparisons
+    field = cohort.response_field
     if cohort.group_field and not group_codes(cohort.response).any():
         raise InputError(
             f"All samples lie in one group of {cohort.group_field!r}, so none is independent of "
@@ -26,12 +25,12 @@ def check_replication(cohort: Cohort) -> list[Notice]:
     cells = [comparisons.factor.levels[code] for code in codes]
     if by := comparisons.by:
         cells = [f"{cell} in {by.levels[code]}" for cell, code in zip(cells, units.by, strict=True)]
-    if StudyDesign.of(cohort.response, by=design.by).residual_df < 1:
+    of_cell = codes_of(units.by, codes)
+    if np.bincount(of_cell).max() == 1:
         raise InputError(
             f"Nothing can be tested without replicates, and {field!r} gives these independent "
             f"samples: {labels.counted(cells, 12)}. {_remedy(cohort)}"
         )
-    of_cell = codes_of(units.by, codes)
     is_small = np.bincount(of_cell)[of_cell] < labels.SMALLEST_CLASS
     if not is_small.any():
         return []

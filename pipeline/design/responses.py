@@ -1,4 +1,4 @@
-"""The texts of the response as classes or as numbers, and the replicate groups beside it."""
+"""The texts of the response as classes or as numbers."""
 
 import re
 from collections import Counter
@@ -58,10 +58,9 @@ def merged_spellings(
 
 
 def check_classes(response: Sequence[str], field: str, samples: Sequence[str]) -> None:
-    counts = Counter(response)
-    if len(counts) < 2:
-        raise InputError(f"A response needs two classes, but {field!r} gives {counted(response)}.")
-    if min(counts.values()) < labels.SMALLEST_CLASS and (words := labels.stray_words(response)):
+    """Refuses classes that are really a measurement with a few words in it."""
+    has_small_class = min(Counter(response).values()) < labels.SMALLEST_CLASS
+    if has_small_class and (words := labels.stray_words(response)):
         raise _not_numbers(words, response, field, samples)
 
 
@@ -104,12 +103,3 @@ def check_expected(design: Design, response: Sequence[str]) -> None:
             f"The catalog expects {' and '.join(wrong)}, but there are {len(response)} samples: "
             f"{counted(response)}. Check the files, or change expect_samples and expect_classes."
         )
-
-
-def read_groups(names: Sequence[str], field: str) -> np.ndarray:
-    """(n_samples,) codes, by first appearance. A sample without a name is a group of its own."""
-    if not any(names):
-        raise InputError(f"No sample has a value of the group field {field!r}.")
-    codes: dict[str | int, int] = {}
-    keys = [meaning(name) or row for row, name in enumerate(names)]
-    return np.array([codes.setdefault(key, len(codes)) for key in keys])

@@ -12,9 +12,9 @@ from pipeline.data.series import Series
 from pipeline.design.covariates import Covariate
 from pipeline.design.factors import Factor, factor_of
 from pipeline.design.lookup import extract, find_field
+from pipeline.design.terms import study_design
 from sdr.core.arrays import Array
 from sdr.design.response import Response
-from sdr.design.study import StudyDesign
 
 
 def has_level(
@@ -57,7 +57,7 @@ def read(series: Series, wanted: str, rows: Array) -> tuple[Factor, Covariate]:
 
 def refuse_if_nested(response: Response, field: str, by: Covariate) -> None:
     """Refuses a factor whose levels leave some classes nothing to be compared with."""
-    if StudyDesign.of(response, [by.values]).is_confounded:
+    if study_design(response, [by]).is_confounded:
         raise InputError(
             f"{field!r} cannot be compared within the levels of {by.field!r}: some of its values "
             "share no level with the others. Choose classes that share levels, with --class, or "

@@ -1,6 +1,7 @@
 """Apply a model to a series: the table of predictions, the score and the warnings."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -17,29 +18,24 @@ from pipeline.results.signature.model_file import SavedModel
 from pipeline.results.signature.tables import numbered
 from pipeline.results.summary import held_out_summary
 from sdr.core.arrays import Array
-from sdr.design.censored_time import CensoredTime
-from sdr.design.classes import Classes
-from sdr.design.number import Number
-from sdr.design.response import Response
-from sdr.predictor import QDA
+from sdr.predictor import QDA, Predictor
 from sdr.scoring.classes import class_scores
 from sdr.scoring.scorer import Predictions
-from sdr.survival.concordance import has_comparable_pairs
-from sdr.survival.follow_up import FollowUp
 
 _MUCH_MISSING = 0.3
 
 
 def apply_model(
-    model: SavedModel, new: Labelled, recentre: bool
+    model: SavedModel, new: Labelled, recentre: bool, same_batches: bool | None = None
 ) -> tuple[Table, dict[str, Any], list[Notice]]:
     """The columns of predictions.tsv, the findings for its summary, and the warnings."""
     samples, matched = np.array(new.series.samples, dtype=object), match_probes(model, new.series)
-    as_given, unadjusted = adjust_new(model, model.log_scale(matched.expression), new.series)
+    logged = model.log_scale(matched.expression)
+    as_given, unadjusted = adjust_new(model, logged, new.series, same_batches)
     values = as_given
     if recentre:
         own = shift.own_log_scale(model, matched.expression)
-        values = shift.recentred(model, adjust_new(model, own, new.series)[0])
+        values = shift.recentred(model, adjust_new(model, own, new.series, same_batches)[0])
     missing = np.isnan(values[:, model.selected]).mean(axis=1)
     usable = missing < 1
     distances = model.profile.distances(values)
@@ -56,9 +52,9 @@ def apply_model(
     table["predicted"] = [
         call if known else None for call, known in zip(calls, usable, strict=True)
     ]
-    if isinstance(model.predictor, QDA):
-        chances = np.where(usable, model.predictor.predict_proba(reduced).T, np.nan)
-        table |= {f"probability_{name}": chances[k] for k, name in enumerate(model.classes)}
+    chances = model.predictor.forecast(reduced)
+    for k, name in enumerate(model.classes):
+        table[f"probability_{name}"] = np.where(usable, chances[:, k], np.nan)
     table |= numbered("reduced", np.where(usable, reduced.T, np.nan))
     table |= {"missing": missing, "distance": distances, "outlier": outliers, "in_training": seen}
 
@@ -105,26 +101,28 @@ def apply_model(
     return table, findings, notices
 
 
+@singledispatch
+def _predictions(predictor: Predictor, reduced: Array) -> Predictions:
+    return Predictions(predictor.predict(reduced))
+
+
+@_predictions.register
+def _(predictor: QDA, reduced: Array) -> Predictions:
+    probabilities = predictor.predict_proba(reduced)
+    scores = class_scores(probabilities, predictor.priors)
+    return Predictions(predictor.predict(reduced), probabilities, scores)
+
+
 def _score(model: SavedModel, new: Labelled, reduced: Array, rows: Array) -> dict[str, Any] | None:
     """None without labels. A score that these labels leave undefined is left out."""
-    if not rows.any():
+    if (response := new.response(rows)) is None:
         return None
-    predictor, groups = model.predictor, None if new.groups is None else new.groups[rows]
-    predicted, probabilities, scores = predictor.predict(reduced[rows]), None, None
     with np.errstate(divide="ignore", invalid="ignore"):
-        if isinstance(predictor, QDA):
-            response: Response = Classes(new.values[rows].astype(np.int64), groups=groups)
-            probabilities = predictor.predict_proba(reduced[rows])
-            scores = class_scores(probabilities, predictor.priors)
-        elif new.events is not None:
-            follow_up = FollowUp(new.values[rows], new.events[rows] == 1)
-            if not has_comparable_pairs(follow_up):
-                return None
-            response = CensoredTime.of(follow_up, groups)
-        else:
-            response = Number(new.values[rows], groups=groups)
-        metrics = response.scorer().metrics(Predictions(predicted, scores=scores))
+        made = _predictions(model.predictor, reduced[rows])
+        metrics = response.scorer().metrics(replace(made, probabilities=None))
     undefined = () if np.ptp(response.values) else ("r2", "mcc")
     metrics = {k: v for k, v in metrics.items() if np.isfinite(v).all() and k not in undefined}
-    held_out = HeldOut(predicted, probabilities, scores, label="these samples", metrics=metrics)
+    held_out = HeldOut(
+        made.predicted, made.probabilities, made.scores, label="these samples", metrics=metrics
+    )
     return {"n": len(response), **held_out_summary(held_out, response)}

@@ -1,6 +1,6 @@
 """The new samples and their labels, if any. Unlike in training, a class may be small or absent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -10,103 +10,71 @@ from pipeline.base.errors import InputError
 from pipeline.base.notices import Code, Notice
 from pipeline.config.design import Design
 from pipeline.data.series import Series
+from pipeline.design.encoder import Encoder
 from pipeline.design.filters import passes_filters, take
-from pipeline.design.follow_up import Endpoint
-from pipeline.design.lookup import extract, find_field, match_field
+from pipeline.design.groups import read_groups
+from pipeline.design.lookup import extract
+from pipeline.design.response_coding import ResponseCoding
 from pipeline.prediction.events import read_events
 from sdr.core.arrays import Array
+from sdr.design.response import Response
 
 
 @dataclass(frozen=True)
 class Labelled:
     series: Series  # the samples that pass the filters
+    coding: ResponseCoding
     texts: list[str]  # the response as written; "" where missing
     values: Array  # class codes or numbers; NaN where the text is neither
     groups: Array | None
     notices: list[Notice]
     events: Array | None = None  # of a model of survival: 1, 0 if censored, or NaN if unknown
 
+    def response(self, rows: Array) -> Response | None:
+        """That of the samples which ``rows`` marks. None if they cannot be scored."""
+        events, groups = (None if one is None else one[rows] for one in (self.events, self.groups))
+        return self.coding.response(self.values[rows], events, groups) if rows.any() else None
 
-def label_samples(
-    series: Series,
-    given: Design,
-    trained: Design,
-    classes: list[str],
-    endpoint: Endpoint | None = None,
-) -> Labelled:
+
+def label_samples(series: Series, given: Design, encoder: Encoder) -> Labelled:
     """The response is read as in training, unless ``given`` says otherwise.
 
     The training filters and groups are not inherited: they often define the training set.
     """
     rows = np.flatnonzero(passes_filters(series, given))
-    wanted = given.response or trained.response or ""
-    find = find_field if given.response else match_field
-    field = find(series, wanted)
-    texts, notices = [""] * len(rows), []
-    if field:
-        same = labels.bare_name(wanted) == labels.bare_name(trained.response or "")
-        pattern = given.response_pattern or (trained.response_pattern if same else None)
-        texts = extract(series, field, pattern, rows)
-    present = labels.blank_missing(texts)
+    texts = [""] * len(rows)
+    if coding := encoder.coding_for(series, given):
+        texts = extract(series, coding.field, coding.pattern, rows)
+    coding = _translated(coding or replace(encoder.response, field=""), given)
+    values, present = coding.values(texts), labels.blank_missing(texts)
 
-    if classes:
-        values = _codes(texts, classes, given, trained)
-        remedy = f"The model knows {labels.listing(classes)}; translate with --class NAME=VALUE."
-    else:
-        values = np.array([labels.number(text) for text in present], dtype=float)
-        remedy = "The model predicts a number; take it out with --response-pattern."
+    notices: list[Notice] = []
     is_unread = np.isnan(values) & (np.array(present) != "")
     if unread := list(compress(present, is_unread)):
-        notices.append(
-            Notice(
-                Code.NOT_SCORED,
-                f"{len(unread)} samples are predicted but not scored, as their {field!r} is "
-                f"{labels.counted(unread)}. {remedy}",
-                series.samples_at(rows[is_unread]),
-            )
+        remedy = "The model predicts a number; take it out with --response-pattern."
+        if coding.classes:
+            known = labels.listing(coding.classes)
+            remedy = f"The model knows {known}; translate with --class NAME=VALUE."
+        text = (
+            f"{len(unread)} samples are predicted but not scored, as their {coding.field!r} is "
+            f"{labels.counted(unread)}. {remedy}"
         )
-    groups = _groups(series, given, rows)
+        notices.append(Notice(Code.NOT_SCORED, text, series.samples_at(rows[is_unread])))
+    groups = read_groups(series, given, rows, notices)[1]
     used, events = take(series, rows, ()), None
-    if endpoint:
-        events = read_events(used, given.event, endpoint, field or "", values, notices)
+    if coding.endpoint:
+        events = read_events(used, given.event, coding.endpoint, coding.field, values, notices)
         values = np.where(np.isnan(events), np.nan, values)
     elif given.event:
         raise InputError("--event is for a model of survival, and this run had no --event.")
-    return Labelled(used, texts, values, groups, notices, events)
+    return Labelled(used, coding, texts, values, groups, notices, events)
 
 
-def _codes(texts: list[str], classes: list[str], given: Design, trained: Design) -> Array:
-    spellings = {name: code for code, name in enumerate(classes)}
-    for choice in (*trained.classes, *given.classes):
-        code, value = class_of_choice(choice, classes)
-        if code is not None:
-            spellings[value] = code
-        elif choice in given.classes:
+def _translated(coding: ResponseCoding, given: Design) -> ResponseCoding:
+    for choice in given.classes if coding.classes else ():
+        if coding.spelling_in(choice) is None:
             raise InputError(
                 f"--class {choice!r} names no class of the model, which knows "
-                f"{labels.listing(classes)}. Write NAME=VALUE, with the model's NAME."
+                f"{labels.listing(coding.classes)}. Write NAME=VALUE, with the model's NAME."
             )
-    # An exact spelling comes first: genotypes AA and Aa may be two classes.
-    alike = {labels.meaning(value): code for value, code in spellings.items()}
-    codes = [spellings.get(text, alike.get(labels.meaning(text))) for text in texts]
-    return np.array(codes, dtype=float)
-
-
-def class_of_choice(choice: str, classes: list[str]) -> tuple[int | None, str]:
-    """The class that VALUE or NAME=VALUE names, and the value. Either may itself hold "="."""
-    readings = [(choice, choice)]
-    readings += [(choice[:i], choice[i + 1 :]) for i, sign in enumerate(choice) if sign == "="]
-    for key in (labels.tidy, labels.meaning):
-        for name, value in readings:
-            if key(name) in (known := list(map(key, classes))):
-                return known.index(key(name)), labels.tidy(value)
-    return None, ""
-
-
-def _groups(series: Series, given: Design, rows: Array) -> Array | None:
-    if not (given.group or given.group_pattern):
-        return None
-    field = find_field(series, given.group or "title")
-    names = labels.blank_missing(extract(series, field, given.group_pattern, rows))
-    keys = [labels.meaning(name) or f" {row}" for row, name in enumerate(names)]
-    return np.unique(keys, return_inverse=True)[1]
+    return coding.translating(given.classes)

@@ -11,11 +11,11 @@ from pipeline.base.tsv import write_table
 from pipeline.cache.keys import content_key
 from pipeline.checks.mend import mended
 from pipeline.config.catalog import Entry
-from pipeline.config.design import Design
 from pipeline.config.source import NO_PLATFORM
-from pipeline.design.follow_up import Endpoint
+from pipeline.design.encoder import Encoder
 from pipeline.ingest.load import load_series
 from pipeline.prediction.apply import apply_model
+from pipeline.prediction.covariates import holds_training_samples
 from pipeline.prediction.labels import label_samples
 from pipeline.results.directory import Results
 from pipeline.results.formats.names import MODEL
@@ -29,8 +29,13 @@ FORMAT_VERSION = 1
 PREDICTIONS = "predictions.tsv"
 
 
-def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dict[str, Any]:
-    """Write the predictions for ``entry``'s series, and return their summary."""
+def predict(
+    location: str, entry: Entry, out: str | None, recentre: bool, same_batches: bool | None = None
+) -> dict[str, Any]:
+    """Write the predictions for ``entry``'s series, and return their summary.
+
+    ``same_batches`` says whether its batches are the training batches of the same names.
+    """
     record = RunRecord.read(location)
     run, trained = record.folder, record.summary.as_json()
     if not trained["n_genes"]:
@@ -43,18 +48,13 @@ def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dic
 
     # A prediction needs no gene symbols, so none are downloaded, and none are missed.
     source = entry.source.model_copy(update={"platform": entry.source.platform or NO_PLATFORM})
-    series = mended(load_series(source))
-    recorded = trained.get("provenance", {}).get("design", {})
-    design = Design(
-        response=trained["response"]["field"],
-        response_pattern=recorded.get("response_pattern"),
-        classes=recorded.get("classes", ()),
-    )
-    endpoint = None
-    if event := trained["response"].get("event"):
-        endpoint = Endpoint(event["field"], event["event_values"], event["censored_values"])
-    new = label_samples(series, entry.design, design, model.classes, endpoint)
-    table, found, notices = apply_model(model, new, recentre)
+    series = mended(load_series(source), entry.design.dye_swaps)
+    encoder = Encoder.of_run(trained)
+    series = encoder.with_fields(series, entry.design)
+    new = label_samples(series, entry.design, encoder)
+    if same_batches is None and holds_training_samples(model, series):
+        same_batches = True
+    table, found, notices = apply_model(model, new, recentre, same_batches)
     notices += record.reading_notices
     if trained["verdict"] == "untested":
         notices.append(
@@ -74,8 +74,8 @@ def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dic
         "format_version": FORMAT_VERSION,
         "run": str(run.top),
         "out": str(results.top),
-        "response": design.response,
-        "predicts": "log_hazard_ratio" if endpoint else "class" if model.classes else "value",
+        "response": encoder.response.field,
+        "predicts": encoder.response.predicted,
         **found,
         "notices": [notice.as_json() for notice in (*notices, *about_series)],
         "warnings": texts_of(notices, "warning"),
@@ -86,7 +86,9 @@ def predict(location: str, entry: Entry, out: str | None, recentre: bool) -> dic
     with TemporaryDirectory(prefix="slicewise-") as staged:
         write_table(Path(staged, PREDICTIONS), table)
         write_summary(summary, Path(staged))
-        results.add(Path(staged), {"inputs": content_key(provenance, recentre)}, genes={})
+        results.add(
+            Path(staged), {"inputs": content_key(provenance, recentre, same_batches)}, genes={}
+        )
     return summary
 
 

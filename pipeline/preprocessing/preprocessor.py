@@ -16,6 +16,7 @@ from pipeline.preprocessing.counts import LEAST_COUNT, high_enough
 from pipeline.preprocessing.impute import impute
 from pipeline.preprocessing.log_scale import LogScale, prefixed
 from sdr.core.arrays import Array, Arrays, by_features
+from sdr.core.random import Stream, rng
 
 # The centred arctangent bends at this many standard deviations. It has to bound outliers and yet
 # keep the tails, where a difference in variance shows.
@@ -56,8 +57,8 @@ class Preprocessor:
     mean: Array  # (kept,) subtracted after it
     deviation: Array
 
-    def __init__(self, options: Preprocessing | None = None) -> None:
-        self.options = options or Preprocessing()
+    def __init__(self, options: Preprocessing | None = None, seed: int = 0) -> None:
+        self.options, self.seed = options or Preprocessing(), seed
 
     @property
     def logged(self) -> bool:
@@ -89,7 +90,9 @@ class Preprocessor:
         self.scale = LogScale.fit(expression, noise, normalise)
         self.log_values = self.depth_thinned = self.scale.apply(expression)
         if self.scale.depths:
-            self.depth_thinned = self.scale.depths.thinned(expression, np.random.default_rng(0))
+            self.depth_thinned = self.scale.depths.thinned(
+                expression, rng(self.seed, Stream.THINNING)
+            )
 
     def fit_adjustment(self, covariates: Sequence[Covariate]) -> None:
         """The second step: what the covariates add to each probe, and do to its spread."""

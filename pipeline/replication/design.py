@@ -12,136 +12,137 @@ from pipeline.data.series import Series
 from pipeline.design.choose import select_cohort
 from pipeline.design.cohort import Cohort
 from pipeline.design.describe import response_choices
+from pipeline.design.encoder import Encoder
+from pipeline.design.factors import Factor
 from pipeline.design.filters import passes_filters
-from pipeline.design.lookup import extract, find_field, match_field
+from pipeline.design.lookup import extract, match_field
+from pipeline.design.response_coding import ResponseCoding
 from pipeline.design.responses import choose_classes
-from pipeline.prediction.labels import class_of_choice
 from pipeline.replication.first_study import FirstStudy
 
 
 def second_cohort(series: Series, given: Design, first: FirstStudy) -> Cohort:
-    """The cohort, whose classes have the run's names and order.
+    """The cohort, whose classes have the run's names and order, and which has its contrasts.
 
     The response is read as in the run, unless ``given`` says otherwise. The run's filters, groups
     and covariates describe another study, and are not inherited.
     """
-    asked = first.summary["response"]
-    if not given.response and not match_field(series, asked["field"]):
+    run = Encoder.of_run(first.summary)
+    series = run.with_fields(series, given)
+    if (coding := run.coding_for(series, given)) is None:
         raise InputError(
-            f"The series has no field {asked['field']!r}, which was the run's response. Name its "
-            f"counterpart with --response FIELD. {response_choices(series)}"
+            f"The series has no field {run.response.field!r}, which was the run's response. Name "
+            f"its counterpart with --response FIELD. {response_choices(series)}"
         )
-    field = find_field(series, given.response or asked["field"])
-    same_field = labels.bare_name(field) == labels.bare_name(asked["field"])
-    inherited = first.design if same_field else {}
-    design = given.model_copy(
-        update={
-            "response": field,
-            "response_pattern": given.response_pattern or inherited.get("response_pattern"),
-            "event": _event(given, first, inherited.get("event")),
-        }
-    )
+    _check_kind(given, coding)
+    read_so = {"response": coding.field, "response_pattern": coding.pattern, "event": coding.event}
+    design = given.model_copy(update=read_so | {"field": ()})
     if design.expect_samples or design.expect_classes:  # which count the entry's own classes
         select_cohort(series, design)
-        design = design.model_copy(update={"expect_samples": None, "expect_classes": {}})
-    notices = _not_inherited(series, given, first)
-    if first.classes:
-        choices, left_out = _class_choices(series, design, first, same_field)
-        design = design.model_copy(update={"classes": choices})
-        notices += left_out
-    elif given.classes or given.response_kind == "classes":
-        raise InputError(
-            f"The run's response {asked['field']!r} is a number, so the second study's must be "
-            "one too. Leave out --class and --response-kind."
-        )
-    else:
-        design = design.model_copy(update={"response_kind": "continuous"})
-    cohort = checked_cohort(select_cohort(series, design), design)
+    run_by = run.comparisons.by if run.comparisons else None
+    notices = _not_inherited(series, given, first, run_by.field if run_by else None)
+    if coding.classes:
+        coding, unmatched = _matched_classes(series, design, coding, run.is_response(coding.field))
+        notices += unmatched
+    by = given.by or (_inherited_by(series, design, run_by, notices) if run_by else None)
+    # The run says what is compared, so the entry's own comparisons do not count.
+    unused: dict[str, object] = {
+        "expect_samples": None,
+        "expect_classes": {},
+        "control": None,
+        "contrast": (),
+    }
+    design = design.model_copy(update=unused | {"by": by})
+    cohort = select_cohort(series, design, replace(run, response=coding))
+    cohort = checked_cohort(cohort, design)
     return replace(cohort, series=cohort.series.with_notices(*notices))
 
 
-def _event(given: Design, first: FirstStudy, inherited: str | None) -> str | None:
-    if not first.summary["response"].get("event"):
-        if given.event:
-            raise InputError("--event is for a run of survival, and this run had no --event.")
-        return None
-    if not (event := given.event or inherited):
+def _check_kind(given: Design, coding: ResponseCoding) -> None:
+    """Refuses settings that ask for another kind of response than the run's."""
+    if given.event and not coding.endpoint:
+        raise InputError("--event is for a run of survival, and this run had no --event.")
+    if coding.endpoint and not coding.event:
         raise InputError(
             "The run analysed survival. Say with --event FIELD how each follow-up of the second "
             "study ended."
         )
-    return event
+    if not coding.classes and (given.classes or given.response_kind == "classes"):
+        raise InputError(
+            "The run's response is a number, so the second study's must be one too. Leave out "
+            "--class and --response-kind."
+        )
 
 
-def _class_choices(
-    series: Series, design: Design, first: FirstStudy, same_field: bool
-) -> tuple[tuple[str, ...], list[Notice]]:
-    """NAME=VALUE for each value that stands for a class of the run, and a warning of the others.
+def _matched_classes(
+    series: Series, design: Design, coding: ResponseCoding, is_same_field: bool
+) -> tuple[ResponseCoding, list[Notice]]:
+    """The coding with the values that stand for a class of the run, and warnings of the others.
 
     Only names decide. Neither their order nor the expression values do.
     """
-    field, classes = design.response or "", first.classes
-    rows = passes_filters(series, design).nonzero()[0]
-    texts = extract(series, field, design.response_pattern, rows)
+    classes, rows = coding.classes, passes_filters(series, design).nonzero()[0]
+    names = texts = extract(series, coding.field, coding.pattern, rows)
     remedy = (
-        f"The run's classes are {listing(classes)}, and {field!r} holds {counted(texts, 12)}. Say "
-        "which is which with one --class NAME=VALUE for each, where NAME is the run's."
+        f"The run's classes are {listing(classes)}, and {coding.field!r} holds "
+        f"{counted(texts, 12)}. Say which is which with one --class NAME=VALUE for each, where "
+        "NAME is the run's."
     )
-    spellings = [(name, code) for code, name in enumerate(classes)]
     if design.classes:
-        names = choose_classes(texts, design.classes, field)[0]
-    else:
-        if not same_field and labels.all_numbers(classes):
-            raise InputError(f"Numbers may stand for other classes in another field. {remedy}")
-        for choice in first.design.get("classes", ()) if same_field else ():
-            code, value = class_of_choice(choice, classes)
-            spellings += [] if code is None else [(value, code)]
-        names = texts
+        names = choose_classes(texts, design.classes, coding.field)[0]
+    elif not is_same_field and labels.all_numbers(classes):
+        raise InputError(f"Numbers may stand for other classes in another field. {remedy}")
+    if design.classes or not is_same_field:
+        coding = replace(coding, spellings=tuple(zip(classes, classes, strict=True)))
 
-    codes: dict[str, int] = {}
+    class_of: dict[str, str] = {}
     for text, name in dict(zip(texts, names, strict=True)).items():
-        exact = {code for spelling, code in spellings if spelling == name}
-        found = exact or {
-            code for spelling, code in spellings if meaning(spelling) == meaning(name)
-        }
-        if len(found) > 1:
+        if len(readings := set(coding.readings(name))) > 1:
             raise InputError(f"{name!r} could be more than one class of the run. {remedy}")
-        if found:
-            codes[text] = found.pop()
-    if len(set(codes.values())) < 2:
+        class_of[text] = readings.pop() if readings else ""
+    absent = [name for name in classes if name not in class_of.values()]
+    if len(classes) - len(absent) < min(len(classes), 2):
         raise InputError(f"The series' classes cannot be told from their names. {remedy}")
 
-    present = labels.blank_missing(names)
+    notices = []
     others = {
         series.samples[row]: name
-        for row, text, name in zip(rows, texts, present, strict=True)
-        if name and text not in codes
+        for row, text, name in zip(rows, texts, labels.blank_missing(names), strict=True)
+        if name and not class_of[text]
     }
-    absent = [name for code, name in enumerate(classes) if code not in codes.values()]
-    notices = []
     if others:
-        notices.append(
-            Notice(
-                Code.UNMATCHED_CLASSES,
-                f"{len(others)} sample(s) are of no class of the run, and were left out: "
-                f"{counted(others.values())}. --class NAME=VALUE puts a value in one of "
-                f"{listing(classes)}.",
-                tuple(others),
-            )
+        text = (
+            f"{len(others)} sample(s) are of no class of the run, and were left out: "
+            f"{counted(others.values())}. --class NAME=VALUE puts a value in one of "
+            f"{listing(classes)}."
         )
+        notices.append(Notice(Code.UNMATCHED_CLASSES, text, tuple(others)))
     if absent:
-        notices.append(
-            Notice(
-                Code.UNMATCHED_CLASSES,
-                f"The series has no sample of {listing(absent)}, so the findings about that class "
-                "cannot be tested.",
-            )
+        text = (
+            f"The series has no sample of {listing(absent)}, so the findings about that class "
+            "cannot be tested."
         )
-    in_order = sorted(codes, key=codes.__getitem__)
-    return tuple(f"{classes[codes[text]]}={text}" for text in in_order), notices
+        notices.append(Notice(Code.UNMATCHED_CLASSES, text))
+    return replace(coding, spellings=tuple(class_of.items())), notices
 
 
-def _not_inherited(series: Series, given: Design, first: FirstStudy) -> list[Notice]:
+def _inherited_by(series: Series, design: Design, by: Factor, notices: list[Notice]) -> str | None:
+    """The field of the run's second factor, if this series has two of its levels."""
+    if field := match_field(series, by.field):
+        texts = extract(series, field, None, passes_filters(series, design).nonzero()[0])
+        if len(set(map(meaning, texts)) & set(map(meaning, by.levels))) >= 2:
+            return field
+    text = (
+        f"The run compared within the levels of {by.field!r} ({listing(by.levels)}), and this "
+        "series does not have two of them. If another field holds them, pass it to --by."
+    )
+    notices.append(Notice(Code.DESIGN_NOT_INHERITED, text))
+    return None
+
+
+def _not_inherited(
+    series: Series, given: Design, first: FirstStudy, by: str | None
+) -> list[Notice]:
     """Where the series has a field that the run allowed for, and nothing was said about it."""
     notices = []
     group = first.summary["response"]["group_field"]
@@ -154,7 +155,8 @@ def _not_inherited(series: Series, given: Design, first: FirstStudy) -> list[Not
             )
         )
     adjusted = (one["field"] for one in first.summary["preprocessing"].get("adjusted_for", ()))
-    if not given.adjust and (shared := [f for f in adjusted if match_field(series, f)]):
+    shared = [field for field in adjusted if field != by and match_field(series, field)]
+    if shared and not given.adjust:
         notices.append(
             Notice(
                 Code.DESIGN_NOT_INHERITED,

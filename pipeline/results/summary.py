@@ -43,6 +43,7 @@ def summarise(outcome: Outcome, further: Sequence[Notice] = ()) -> dict[str, Any
         "dimension": outcome.dimension,
         "n_genes": len(outcome.genes.listed),
         "n_wider_list": len(outcome.genes.wider),
+        "encoder": cohort.encoder.as_json(),
         "signature_fitted": outcome.signature is not None,
         "verdict": verdict.word,
         "p_value": verdict.test.p_value if verdict.test else None,

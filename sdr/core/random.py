@@ -12,6 +12,7 @@ class Stream(IntEnum):
     """
 
     TUNING_FOLDS = 0  # that choose a penalty
+    THINNING = 0  # of read counts, to one depth
     DIRECTIONS = 1  # a recipe's inner folds, and the noise that the paper's then adds for PAE
     LABEL_SHUFFLES = 1  # of the signature's test; one generator for each block
     PAE_NOISE = 2

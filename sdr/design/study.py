@@ -34,8 +34,7 @@ class StudyDesign:
         cls, response: Response, covariates: Sequence[Array] = (), by: Array | None = None
     ) -> Self:
         """A covariate of floats is one term. Any other, and one of two values, holds categories."""
-        levels = np.zeros(len(response), dtype=np.int64) if by is None else codes_of(by)
-        terms, categories = [np.zeros((len(response), 0))], [levels]
+        terms, categories = [np.zeros((len(response), 0))], []
         for column in covariates:
             names, codes = np.unique(column, return_inverse=True)
             if column.dtype.kind == "f" and len(names) > 2:
@@ -43,7 +42,16 @@ class StudyDesign:
             else:
                 terms.append(indicators(codes)[:, 1:])
                 categories.append(codes)
-        return cls(response, np.hstack(terms), codes_of(*categories), levels)
+        return cls.of_terms(response, np.hstack(terms), categories, by)
+
+    @classmethod
+    def of_terms(
+        cls, response: Response, terms: Array, categories: Sequence[Array], by: Array | None = None
+    ) -> Self:
+        """From ready columns. ``categories`` are the covariates whose values make the batches."""
+        levels = np.zeros(len(response), dtype=np.int64) if by is None else codes_of(by)
+        codes = (np.unique(column, return_inverse=True)[1] for column in categories)
+        return cls(response, terms, codes_of(levels, *codes), levels)
 
     def __len__(self) -> int:
         return len(self.response)

@@ -152,7 +152,13 @@ def test_the_report_of_an_earlier_run_in_the_history_is_drawn_again(release, lab
 @each(lambda release: release.predicted)
 def test_the_model_predicts_as_it_did(release, stored, lab, name):
     released, current = (top / "results" / name / "predictions/new" for top in (stored, lab))
-    printed = command(lab, "predict", f"results/{name}", *release.new_samples(name), "--json")
+    # The releases took any batch for the training batch of its name, which these are not.
+    flags = [
+        *release.new_samples(name),
+        "--json",
+        *(["--same-batches"] if name == "adjusted" else []),
+    ]
+    printed = command(lab, "predict", f"results/{name}", *flags)
     then, now = (pd.read_csv(f / "predictions.tsv", sep="\t") for f in (released, current))
     pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-4)
     assert json.loads(printed) == read_json(current / "summary.json")

@@ -44,7 +44,8 @@ class Fold:
 
     def preprocess(self, expression: Array) -> tuple[Preprocessor, Array]:
         """Fitted on the training samples, which are returned with it."""
-        preprocessor, training = Preprocessor(self.preprocessing), ~self.held_out
+        preprocessor = Preprocessor(self.preprocessing, self.settings.seed)
+        training = ~self.held_out
         X = preprocessor.fit_transform(expression[training], self.covariates_of(training))
         gaps = find_gaps(preprocessor.covariate_adjusted, self.response, self.max_missing)
         return preprocessor, gaps.usable(X)

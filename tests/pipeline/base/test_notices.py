@@ -17,6 +17,8 @@ from pipeline.config.source import Source
 from pipeline.data import zarr_store
 from pipeline.data.dataset import as_dataset, as_series
 from pipeline.design.describe import describe
+from pipeline.design.encoder import Encoder
+from pipeline.design.response_coding import ResponseCoding
 from pipeline.ingest.load import load_series
 from pipeline.prediction.labels import label_samples
 from pipeline.results.summary import summarise
@@ -70,7 +72,8 @@ def test_inspect_names_the_logged_samples_among_linear_ones(factor):
 
 def test_new_samples_that_cannot_be_scored_are_named():
     series = series_of(log_intensities(), arm=["a"] * 10 + ["c"] * 9 + [""] + ["b"] * 20)
-    new = label_samples(series, Design(drop=("sample=s0",)), Design(response="arm"), ["a", "b"])
+    coding = ResponseCoding("arm", classes=("a", "b"))
+    new = label_samples(series, Design(drop=("sample=s0",)), Encoder(coding))
     assert samples_by_code(new) == {Code.NOT_SCORED: NINE}
 
 

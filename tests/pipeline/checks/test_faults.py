@@ -71,7 +71,7 @@ def test_no_sign_is_changed_where_the_dye_is_the_response():
     ratios += np.outer(2 * alternating(40) - 1, np.linspace(-2, 2, 80))
     cohort = checked(series_of(ratios, label=label))
     np.testing.assert_array_equal(cohort.series.expression, ratios)
-    assert "their mean log ratios are opposite" in said(cohort.series)
+    assert "Their mean log ratios are opposite" in said(cohort.series)
 
 
 @pytest.mark.parametrize(("copy", "left_out"), [(6, {"s6"}), (7, {"s0", "s7"})])

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 
-from pipeline.prediction.covariates import adjust_new
+from pipeline.prediction.covariates import adjust_new, holds_training_samples
 from pipeline.results.signature.model_file import read_model, write_model
 from tests.designed_series import (
     alternating,
@@ -24,9 +24,9 @@ def stored(outcome):
         return read_model(file.read_bytes(), "")
 
 
-def predicted(model, series):
+def predicted(model, series, same_batches=None):
     values = model.log_scale(series.expression[:, [series.probes.index(p) for p in model.probes]])
-    adjusted, warnings = adjust_new(model, values, series)
+    adjusted, warnings = adjust_new(model, values, series, same_batches)
     return model.predictor.forecast(model.reduce(adjusted)), " ".join(w.text for w in warnings)
 
 
@@ -47,7 +47,32 @@ def test_a_known_batch_is_adjusted_as_in_the_run(adjusted):
     scores = whole.fit.transform(whole.preprocessor.transform(new.expression, covariates))
     chances, warnings = predicted(model, new)
     assert chances == pytest.approx(whole.predictor.forecast(scores), abs=1e-4)
-    assert (chances.argmax(axis=1) == alternating(20)).all() and not warnings
+    assert (chances.argmax(axis=1) == alternating(20)).all() and "pass --new-batches" in warnings
+    assert not predicted(model, new, same_batches=True)[1]
+
+
+def test_another_laboratorys_batch_of_the_same_name_is_a_new_one(adjusted):
+    model, shifts = adjusted[1], [0] * 20  # in training, y lay 3 above x
+    namesake, renamed = (in_batches(1, [name] * 20, shifts) for name in "yz")
+    chances, warnings = predicted(model, namesake)
+    np.testing.assert_array_equal(chances, predicted(model, renamed)[0])
+    assert (chances.argmax(axis=1) == alternating(20)).all() and "--same-batches" in warnings
+    assert not predicted(model, namesake, same_batches=True)[0].argmax(axis=1).any()
+
+
+def test_the_training_series_is_known_by_its_values(adjusted):
+    outcome, model = adjusted
+    assert holds_training_samples(model, outcome.cohort.series)
+    assert not holds_training_samples(model, in_batches(1, [*"xxyy" * 10], [0, 0, 3, 3] * 10))
+
+
+def test_the_seed_reaches_the_thinning_of_counts():
+    series = series_of(read_counts(depths=1 + alternating(40)))
+    first, again, other = (
+        analysed(series, seed=seed, signature=False, pairs=False).preprocessor.depth_thinned
+        for seed in (1, 1, 2)
+    )
+    assert np.array_equal(first, again) and np.mean(first != other) > 0.4
 
 
 def test_a_new_batch_is_centred_if_it_is_large_enough_and_named_in_any_case(adjusted):

@@ -10,6 +10,8 @@ from pipeline.replication.design import second_cohort
 from pipeline.replication.first_study import FirstStudy
 from tests.second_studies import study
 
+DEAD = {"field": "dead", "event_values": ["1"], "censored_values": ["0"]}
+
 
 def cohort(values, classes=("normal", "tumour"), run=None, field="class", event=None, **given):
     """``classes``, ``run`` and ``event`` are the run's, and ``named`` is --class."""
@@ -56,7 +58,7 @@ def test_the_classes_get_the_runs_names_and_order(values, settings):
             "more than one class",
         ),
         (("normal", "tumour"), {"field": "tissue"}, "no field 'class'.* --response"),
-        (("1", "2"), {"classes": (), "event": {"field": "dead"}}, "Say with --event"),
+        (("1", "2"), {"classes": (), "event": DEAD}, "Say with --event"),
         (("1", "2"), {"classes": (), "response_kind": "classes"}, "is a number"),
         (("normal", "tumour"), {"expect_samples": 13}, "expects 13 samples"),
     ],
