@@ -128,4 +128,5 @@ CLAIMS = (
     Claim("verdict-gaps", _verdict("gaps"), 60, by_default=False),
     Claim("verdict-batch", called_signal(_verdict_beside_a_batch), 60, by_default=False),
     Claim("replicate", product.replication_in_noise),
+    Claim("replicate-contrasts", product.replication_of_null_contrasts),
 )

@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.calibrate.draws import Draw, Study
 from benchmarks.calibrate.rates import ALPHA
+from benchmarks.calibrate.second_studies import DESIGNS, null_contrast
 from benchmarks.cohorts import largest_class, real_cohort
 from benchmarks.verdict import drawn, fit_and_verdict
 from pipeline.analysis.stages import analyse, cohort_differences, fit_log_values
@@ -23,6 +24,11 @@ from pipeline.results.replications import KINDS, counts_of
 from pipeline.runs.outputs import write_findings
 from sdr import Differences
 from sdr.core.arrays import Array
+from sdr.design.classes import Classes
+from sdr.design.study import StudyDesign
+from sdr.differences.gene_test import Way
+from sdr.replication.claims import Claims
+from sdr.replication.second_study import SecondStudy
 
 _WITHOUT_EVIDENCE = Analysis(permutations=0, resamples=0, evaluate="none")
 
@@ -107,6 +113,25 @@ def replication_in_noise(draw: Draw) -> dict[str, bool]:
         counts = counts_of(summary, kind)
         rejections[f"{label.lower()}: p-value"] = counts["p_value"] <= ALPHA
         rejections[f"{label.lower()}: any replicated"] = counts["replicated"] > 0
+    return rejections
+
+
+def replication_of_null_contrasts(draw: Draw) -> dict[str, bool]:
+    """Return the same for a contrast that is zero, in each of `DESIGNS`.
+
+    The claims follow the first principal component, so they all stand or fall together.
+    """
+    arrays = draw.probes_of("gordon", draw.rng())
+    arrays = arrays - arrays.mean(axis=0)
+    loadings = np.linalg.svd(arrays / arrays.std(axis=0), full_matrices=False)[2][0]
+    features, rejections = np.arange(len(loadings)).repeat(2).reshape(-1, 2), {}
+    for name in DESIGNS:
+        study = null_contrast(name, arrays, draw)
+        design = StudyDesign.of(Classes(study.classes, groups=study.groups), by=study.by)
+        claims = Claims(Way.LEVEL, features, np.sign(loadings), np.array(study.weights, float))
+        (found,) = SecondStudy(study.X, design, draw.number, 99).retest([[claims]])
+        rejections[f"{name}: p-value"] = found.overall_p_value <= ALPHA
+        rejections[f"{name}: any replicated"] = bool(np.any(found.fdr <= ALPHA))
     return rejections
 
 
