@@ -71,7 +71,7 @@ class FirstStudy:
     @cached_property
     def contrast_findings(self) -> dict[str, list[Finding]]:
         """By the contrast's name. There are none if the run's one contrast is its test of level."""
-        if len(self.run.summary.contrasts) == 1 and self.run.design.has_direction:
+        if self.run.summary.contrasts and self.run.design.is_one_comparison:
             return {}
         found, probes = {}, self.run.probes.tolist()
         for one in self.run.summary.contrasts:

@@ -1,6 +1,7 @@
 """`slicewise replicate`, from a finished run and a second series to the files and the pages."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 from functools import cache
@@ -22,6 +23,7 @@ from pipeline.replication.comparison import compare_studies
 from pipeline.replication.design import second_cohort
 from pipeline.replication.first_study import FirstStudy
 from pipeline.results.directory import Results
+from pipeline.results.replications import replication_lines
 from pipeline.runs.outputs import write_findings
 from pipeline.runs.run import Run
 from tests.finished_runs import (
@@ -183,10 +185,77 @@ def test_among_three_classes_the_two_of_each_finding_are_compared(first):
     assert found["signature"]["auc"] > 0.9
 
 
+def treated(seed, classes=("control", "drugA", "drugB"), strains=("wt", "mutant")):
+    """drugA raises G0 to G19 in both strains. drugB lowers G20 to G39, in the mutant alone."""
+    series = study(seed, n=5 * len(classes) * len(strains), classes=classes, effect=0)
+    drug, strain = np.array(series.fields["class"]), np.repeat(strains, 5 * len(classes))
+    series.expression[drug == "drugA", :20] += 1.5
+    series.expression[(drug == "drugB") & (strain == "mutant"), 20:40] -= 2
+    return replace(series, fields=series.fields | {"strain": tuple(strain.tolist())})
+
+
 def tables_of(series, folder, **design):
     cohort = select_cohort(series, Design(**{"response": "class"} | design))
     write_findings(analyse(cohort, Analysis(signature=False, pairs=False)), folder, {"name": "one"})
     return folder
+
+
+@pytest.fixture(scope="module")
+def factorial(tmp_path_factory):
+    contrasts = ("both=(drugA+drugB)/2-control",)
+    return tables_of(treated(0), tmp_path_factory.mktemp("run"), by="strain", contrast=contrasts)
+
+
+def test_every_contrast_is_retested_whatever_the_order_of_the_levels(factorial, replicate):
+    series = treated(1, strains=("mutant", "WT"))
+    found, table, page = replicate(factorial, series, "--by", "strain")
+    verdicts = {one["name"]: one["verdict"] for one in found["contrasts"] if one["found"] > 5}
+    interaction = "drugB_vs_control_in_mutant_vs_wt"
+    assert {"both", "drugA_vs_control", "drugA_vs_control_in_wt", interaction} <= set(verdicts)
+    assert set(verdicts.values()) == {"replicates"}
+
+    cells = pd.Series(series.expression[:, 20]).groupby(list(map(list, series.fields.values())))
+    means, effects = cells.mean().unstack(), table[table["symbol"] == "G20"].set_index("contrast")
+    of_drug = means.loc["drugB"] - means.loc["control"]
+    expected = of_drug["mutant"] - of_drug["WT"]
+    assert effects["second_effect"][interaction] == pytest.approx(expected, rel=1e-5)
+    assert effects["second_effect"]["drugB_vs_control"] == pytest.approx(of_drug.mean(), rel=1e-5)
+    run = pd.read_csv(factorial / "contrasts.tsv", sep="\t").query("fdr <= 0.05")
+    assert table["contrast"].value_counts().to_dict() == run["contrast"].value_counts().to_dict()
+    assert f"{interaction} replicates" in page.text
+    assert any(
+        re.match(rf"  {interaction}: +replicates", line) for line in replication_lines(found)
+    )
+
+
+def test_a_contrast_that_the_series_cannot_estimate_is_told_why(factorial):
+    series = treated(1, classes=("control", "drugA"), strains=("wt",))
+    found, _ = compared(factorial, replace(series, fields={"class": series.fields["class"]}))
+    by_name = {one["name"]: one for one in found["contrasts"]}
+    assert by_name["drugA_vs_control"]["verdict"] == "replicates"
+    for name, reason in (("both", "no sample of drugB"), ("drugA_vs_control_in_wt", "--by")):
+        assert by_name[name]["verdict"] is None and reason in by_name[name]["not_tested"]
+
+
+def test_doses_are_matched_by_value_and_a_trend_can_do_without_one(tmp_path):
+    def dosed(seed, doses):
+        series = study(seed, n=5 * len(doses), classes=doses, effect=0)
+        series.expression[:, :20] += np.resize(np.arange(len(doses)), 5 * len(doses))[:, None]
+        return series
+
+    run = tables_of(dosed(0, ("0", "1", "10", "100")), tmp_path)
+    found, _ = compared(run, dosed(1, ("0", "10", "100.0")))
+    verdicts = {one["class"] or one["kind"]: one["verdict"] for one in found["contrasts"]}
+    assert verdicts == {"1": None, "10": "replicates", "100": "replicates", "trend": "replicates"}
+
+
+def test_the_one_contrast_of_two_classes_adds_no_row_and_no_line(first):
+    found, table = compared(first(), study(seed=1, n=20))
+    (contrast,) = found["contrasts"]
+    assert contrast["same_as_mean"] and found["mean"].items() <= contrast.items()
+    assert table["contrast"].isna().all()
+    found["second"]["name"] = found["out"] = ""
+    assert contrast["name"] not in "".join(replication_lines(found))
 
 
 def test_the_sign_that_is_checked_is_the_one_tested_within_incomplete_pairs(tmp_path):
