@@ -24,7 +24,7 @@ def null_contrast(design: str, arrays: Array, draw: Draw) -> NullContrast:
     arrays = rng.permutation(arrays)
     shift, other_shift = 2 * rng.normal(size=(2, arrays.shape[1])) * arrays.std(axis=0)
     if design == "beside a third class":  # which is shifted, and half as noisy
-        classes = np.arange(3 * draw.in_turn((4, 6, 12))) % 3
+        classes = np.arange(3 * draw.in_turn((3, 6, 12))) % 3
         X = arrays[: len(classes)]
         return NullContrast(np.where(classes[:, None] == 2, X / 2 + shift, X), classes, (-1, 1, 0))
     if design == "interaction":  # of two factors that each shift every probe

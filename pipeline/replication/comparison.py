@@ -85,7 +85,7 @@ def compare_studies(
             "title": series.title,
             "n_samples": len(series.samples),
             "n_probes": len(theirs.names),
-            "response": describe_response(cohort),
+            "response": describe_response(cohort).as_json(),
             "logged": prepared.logged,
             "normalised": prepared.scale.normalised,
             "adjusted_for": [covariate.field for covariate in cohort.covariates],
@@ -105,7 +105,7 @@ def compare_studies(
             *_warnings(summary),
             *matching.notices,
             *about_series,
-            *_notes(studies, n_shuffles),
+            *_notes(studies, summary),
         ]
     )
 
@@ -135,6 +135,7 @@ def _contrast(contrast: ContrastSummary, own: Retested | None, levels: Retested)
     return described | {
         "same_as_mean": own is None,
         **(outcome.counts or {"found": len(outcome.rows), "verdict": None}),
+        "n_shuffles": outcome.n_shuffles,
         "not_tested": outcome.why_not,
     }
 
@@ -209,8 +210,10 @@ def _warnings(summary: dict[str, Any]) -> list[Notice]:
     return notices
 
 
-def _notes(studies: Studies, n_shuffles: int) -> list[Notice]:
-    notes, n_orders = [], n_shuffles + 1
+def _notes(studies: Studies, summary: dict[str, Any]) -> list[Notice]:
+    notes, n_orders = [], summary["n_shuffles"] + 1
+    tested = (one for one in own_contrasts(summary) if one["verdict"])
+    too_small = [one["name"] for one in tested if 1 / (one["n_shuffles"] + 1) > ALPHA]
     if 1 / n_orders > ALPHA:
         notes.append(
             Notice(
@@ -218,6 +221,14 @@ def _notes(studies: Studies, n_shuffles: int) -> list[Notice]:
                 f"These samples' labels have only {n_orders} arrangements, so no overall p-value "
                 f"can be below {1 / n_orders:.3g}. The single findings' rates assume normal "
                 "errors.",
+            )
+        )
+    elif too_small:
+        notes.append(
+            Notice(
+                Code.FEW_ARRANGEMENTS,
+                f"The samples of {listing(too_small)} have too few arrangements for an overall "
+                f"p-value of {ALPHA:g}. Their single findings' rates assume normal errors.",
             )
         )
     if studies.first.run.has_untested_effects:

@@ -1,17 +1,18 @@
 """How a run compares with the run before it: its inputs, its signature and its differences."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
+
+import pandas as pd
 
 from pipeline.analysis.outcome import Outcome
 from pipeline.base.errors import AccessError, InputError, UnreachableError
-from pipeline.base.tsv import parse_table
 from pipeline.results.differences.summary import count_findings
 from pipeline.results.differences.tables import differences_table, pairs_table
 from pipeline.results.directory import Manifest, Results
-from pipeline.results.formats.names import DIFFERENCES, PAIRS
+from pipeline.results.record import RunRecord
 
-Columns = Mapping[str, Iterable[Any]]
+Columns: TypeAlias = Mapping[str, Iterable[Any]] | pd.DataFrame
 _NAMES = {"mean": "probes by level", "variance": "probes by spread", "pairs": "pairs"}
 _GENES_NAMED = 12
 
@@ -55,11 +56,13 @@ def changed_differences(
     None if the previous run has no differences that can be read.
     """
     try:
-        tables = (parse_table(results.read(previous, name), name) for name in (DIFFERENCES, PAIRS))
-        before, counts_before = _findings(*tables), results.summary(previous)["differences"]
+        record = RunRecord.read(str(results.top / previous.run))
+        if (counts_before := record.summary.differences) is None:
+            return None
+        before = _findings(record.differences, record.pair_table())
     except (AccessError, UnreachableError):  # they may well be there
         raise
-    except (KeyError, OSError, InputError):
+    except InputError:
         return None
     now, counts = (
         _findings(differences_table(outcome), pairs_table(outcome)),
@@ -67,7 +70,7 @@ def changed_differences(
     )
     return {
         kind: {
-            "before": counts_before[kind],
+            "before": getattr(counts_before, kind),
             "now": counts[kind],
             "gained": len(now[kind] - before[kind]),
             "lost": len(before[kind] - now[kind]),

@@ -21,19 +21,33 @@ from pipeline.base.folders import Folder
 from pipeline.base.notices import Notice
 from pipeline.base.tsv import parse_table
 from pipeline.cache.keys import content_key
+from pipeline.ingest.gene_sets import GeneSets
+from pipeline.results.differences.contrasts import write_contrasts
+from pipeline.results.differences.enrichment import write_enrichment
+from pipeline.results.differences.exports import write_difference_exports
+from pipeline.results.differences.tables import write_differences
 from pipeline.results.directory import sha256
 from pipeline.results.formats import names
 from pipeline.results.formats.design import StoredDesign
 from pipeline.results.formats.summary import FORMAT_VERSION, Summary
 from pipeline.results.formats.tables import StoredPairs, StoredTest, parse_frame
 from pipeline.results.run_folder import RESTORE, RunFolder
-from pipeline.results.signature.model_file import SavedModel, read_model
-from pipeline.results.summary import write_summary
+from pipeline.results.signature.exports import write_exports
+from pipeline.results.signature.model_file import SavedModel, read_model, write_model
+from pipeline.results.signature.tables import write_tables
+from pipeline.results.summary import summarise, write_summary
 from sdr.core.arrays import Array
 from sdr.design.study import StudyDesign
 from sdr.differences.gene_test import Way
 
 _WHICH = "Give the folder that `slicewise run` names under Results"
+_WRITERS = (
+    write_differences,
+    write_contrasts,
+    write_difference_exports,
+    write_tables,
+    write_exports,
+)
 
 
 @dataclass(frozen=True)
@@ -60,12 +74,21 @@ class RunRecord:
             ) from error
 
     @classmethod
-    def write(cls, outcome: Outcome, summary: dict[str, Any], directory: Path) -> Self:
-        """Complete the record in ``directory``, which holds the outcome's tables and model."""
-        checked, design = Summary.model_validate(summary), StoredDesign.of(outcome.cohort)
-        (directory / names.DESIGN).write_text(json.dumps(design.as_json()) + "\n", "utf-8")
-        write_summary(summary, directory)
-        return cls(RunFolder(str(directory)), checked)
+    def write(
+        cls, outcome: Outcome, directory: Path, gene_sets: GeneSets | None = None, **extra: Any
+    ) -> Self:
+        """Write all but the report to a new directory. ``extra`` are fields of the summary."""
+        for write_files in _WRITERS:
+            write_files(outcome, directory)
+        if outcome.dimension:  # a model that the verdict rejects would be a gene list in disguise
+            write_model(outcome, directory / names.MODEL)
+        if gene_sets:
+            extra["enrichment"] = write_enrichment(outcome, gene_sets, directory)
+        design = StoredDesign.of(outcome.cohort).as_json()
+        (directory / names.DESIGN).write_text(json.dumps(design) + "\n", "utf-8")
+        summary = summarise(outcome, gene_sets.notices if gene_sets else (), **extra)
+        write_summary(summary.as_json(), directory)
+        return cls(RunFolder(str(directory)), summary)
 
     @property
     def location(self) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 from pipeline.analysis.differences import JOINT
 from pipeline.results.differences.enrichment import enrichment_lines
 from pipeline.results.differences.terminal import difference_lines
-from pipeline.results.summary import too_small_for_signature
+from pipeline.results.formats.summary import Summary
 
 _VERDICTS = {"signal": "signal", "no_signal": "no signal", "untested": "untested"}
 # As the differences are named above them.
@@ -30,7 +30,7 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
         "",
         *_verdict(summary),
     ]
-    if not too_small_for_signature(summary):
+    if not Summary.model_validate(summary).too_small_for_signature:
         lines += _evaluation(summary["evaluation"], summary["response"])
     remarks = [f"Warning: {text}" for text in summary["warnings"]]
     remarks += [f"Note: {text}" for text in summary["notes"]]

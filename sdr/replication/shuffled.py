@@ -19,7 +19,6 @@ from sdr.design.residuals import least_squares
 from sdr.design.shuffles import distinct_shuffles
 from sdr.design.study import StudyDesign
 from sdr.design.units import Units
-from sdr.differences.genes.calibration import FEWEST_SHUFFLES
 from sdr.differences.genes.distances import distances_of
 from sdr.differences.genes.model import Model
 from sdr.differences.genes.spread import spread_model
@@ -103,21 +102,18 @@ def shuffled_alone(
 ) -> ShuffledContrast:
     """Return the best shuffles for a contrast that need not share its ``orders`` with others.
 
-    They stay among the units that it compares, if those have enough arrangements, since other
-    classes may vary more or less. Where no shuffle moves it, as with a mean of log ratios or with
-    donors against pairs, the groups' signs are flipped.
+    They stay among the units that it compares: shuffles that take in quieter classes are too
+    liberal. Where no shuffle moves it, as with a mean of log ratios or with donors against pairs,
+    the groups' signs are flipped.
     """
-    among_all = ShuffledContrast.of(model, weights, orders).distinct()
-    real = np.abs(among_all.columns[0])
-    is_compared = real > 1e-9 * real.max()
+    contrast = ShuffledContrast.of(model, weights, orders)
+    real = contrast.columns[0]
+    is_compared = np.abs(real) > 1e-9 * np.abs(real).max()
     if not is_compared.all():
         apart = replace(units, batches=codes_of(units.batches, is_compared))
-        among_compared = replace(
-            among_all, columns=among_all.columns[0][response_orders(apart, count, seed)]
-        ).distinct()
-        if len(among_compared.columns) > FEWEST_SHUFFLES and among_compared.is_mixed:
-            return among_compared
-    return among_all if among_all.is_mixed else among_all.with_signs_flipped(count, seed)
+        contrast = replace(contrast, columns=real[response_orders(apart, count, seed)])
+    contrast = contrast.distinct()
+    return contrast if contrast.is_mixed else contrast.with_signs_flipped(count, seed)
 
 
 def spread_statistics(X: Array, design: StudyDesign, weights: Array | None, orders: Array) -> Array:

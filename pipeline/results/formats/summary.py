@@ -189,6 +189,7 @@ class HeldOutSummary(Part):
     errors: int | None
     confusion: list[list[int]] | None = None
     metrics: dict[str, Score] = {}
+    optimistic: bool = False
 
 
 class Evaluation(HeldOutSummary):
@@ -323,6 +324,7 @@ class Summary(Part):
     notes: list[str]
     evaluation: Evaluation
     response: ResponseSummary
+    encoder: dict[str, Any] | None = None  # which `pipeline.design.encoder` writes and reads
     confounders: list[Confounder]
     preprocessing: Preprocessing
     quality: Quality

@@ -31,7 +31,7 @@ def test_gaps_in_one_class_make_no_signature_and_are_named(cohort_of, n_cases):
     )
     outcome = analyse(cohort, Analysis(**FIT_ONLY))
     assert not outcome.signature.model.fit.support[:3].any()
-    summary = summarise(outcome)
+    summary = summarise(outcome).as_json()
     assert summary["preprocessing"]["n_too_incomplete"] == 3
     assert any("3 probe(s) go with 'outcome': " in warning for warning in summary["warnings"])
     for fold in plan_folds(cohort, Analysis(folds=2)):
@@ -50,7 +50,9 @@ def test_a_left_out_probe_is_still_tested_on_its_observed_values(cohort_of):
 def test_a_series_with_no_complete_enough_probe_says_so(cohort_of, shifted):
     expression, codes = shifted
     expression[np.add.outer(np.arange(40) // 2, np.arange(30)) % 3 == 0] = np.nan
-    summary = summarise(analyse(cohort_of(expression, codes), Analysis(resamples=0, folds=2)))
+    summary = summarise(
+        analyse(cohort_of(expression, codes), Analysis(resamples=0, folds=2))
+    ).as_json()
     assert summary["verdict"] == "no_signal"
     assert any("raise --max-missing" in warning for warning in summary["warnings"])
 

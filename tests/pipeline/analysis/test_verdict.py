@@ -49,7 +49,7 @@ def test_a_chance_list_is_withheld(cohort_of):
     noise = next(X for X in draws if SparseSDR(random_state=0).fit(X, classes).support_.sum() > 1)
     analysis = Analysis(arctangent="none", resamples=0, evaluate="none", pairs=False)
     outcome = analyse(cohort_of(noise, classes), analysis)
-    n_selected, summary = outcome.signature.model.fit.support.sum(), summarise(outcome)
+    n_selected, summary = outcome.signature.model.fit.support.sum(), summarise(outcome).as_json()
     assert n_selected and not outcome.genes.listed.size
     assert (summary["verdict"], summary["n_genes"]) == ("no_signal", 0)
     assert f"its {n_selected} probe(s) cannot be told from chance" in summary["reason"]

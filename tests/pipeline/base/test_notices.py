@@ -80,7 +80,9 @@ def test_new_samples_that_cannot_be_scored_are_named():
 def test_a_summary_has_the_notices_and_their_sentences_by_severity():
     values = log_intensities()
     values[5] = np.random.default_rng(1).permutation(values[5])
-    summary = json.loads(json.dumps(summarise(analysed(series_of(values, probes=["AFFX-BioB"])))))
+    summary = json.loads(
+        json.dumps(summarise(analysed(series_of(values, probes=["AFFX-BioB"]))).as_json())
+    )
     by_code = {notice["code"]: notice for notice in summary["notices"]}
     assert by_code["failed_sample"]["samples"] == ["s5"]
     assert by_code["failed_sample"]["text"] in summary["warnings"]

@@ -42,6 +42,20 @@ def test_a_test_is_read_as_it_was_made(run, way):
     assert stored.discoveries().tolist() == places[made.discoveries(0.05)].tolist() != []
 
 
+def test_a_contrast_is_read_as_it_was_made_and_missed_if_it_was_cut_off(tmp_path):
+    three = outcome("three")
+    record = RunRecord.write(three, tmp_path)
+    places = record.probes.get_indexer(three.probes)
+    for made in three.differences.tests.levels.contrasts:
+        stored = record.test(Way.LEVEL, made.contrast.name)
+        for name in ("effect", "standard_error", "p_value", "fdr"):
+            expected = getattr(made, name)
+            np.testing.assert_allclose(getattr(stored, name)[places], expected, rtol=1e-5)
+    keep_lines(tmp_path / "contrasts.tsv", 1 + len(places))
+    with pytest.raises(InputError, match=r"contrasts\.tsv is cut short"):
+        RunRecord.read(tmp_path).test(Way.LEVEL, made.contrast.name)
+
+
 def test_a_design_comes_back_with_its_covariates_groups_levels_and_contrasts():
     doses = [0, 0.5, 1, 2.5, 5, 10] * 4
     fields = {
