@@ -31,6 +31,7 @@ from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array
 from sdr.core.blocks import serial_map
+from sdr.design.censored_time import CensoredTime
 from sdr.scoring.scorer import Predictions
 from sdr.survival.follow_up import FollowUp
 from sdr.survival.score_tests import fit_features
@@ -68,7 +69,7 @@ def followed_cohort(name: str, folder: Path) -> tuple[Cohort, FollowUp]:
     files = [str(folder / f"{name}.{end}") for end in ("expression.tsv.gz", "samples.tsv")]
     series = load_series(Source(location=files[0], samples=files[1]))
     cohort = select_cohort(series, Design(response="time", event="event"))
-    assert cohort.response.follow_up is not None
+    assert isinstance(cohort.response, CensoredTime)
     return cohort, cohort.response.follow_up
 
 

@@ -52,7 +52,7 @@ def _with_response(tumours: Array, design: str, shift: float, rng: np.random.Gen
     cohort = replace(as_cohort(X, classes), response=response)
     if design == "grouped":
         return replace(cohort, group_field="subject")
-    return replace(cohort, classes=()) if response.continuous else cohort
+    return replace(cohort, classes=()) if design == "continuous" else cohort
 
 
 def drawn(tumours: Array, n_probes: int, design: str, shift: float, seed: int) -> Cohort:

@@ -53,7 +53,7 @@ def planted(kind, seed=0, n=240, p=100):
         FORMULA,
         "LOC12 /// VAR",
         "PAIR",
-        "PAIR",
+        "VAR",
         "",
         *(f"G{j}" for j in range(6, p)),
     )

@@ -35,10 +35,14 @@ MAY_BRANCH = (
     "sdr/design/",
     "pipeline/design/",
     "pipeline/results/formats/design.py",  # stores a design, and builds it again
+    # These read or refuse the --event of a further series.
+    "pipeline/prediction/labels.py",
+    "pipeline/replication/design.py",
     # These only choose words and pictures.
     "pipeline/report/",
     "pipeline/results/summary.py",
     "pipeline/results/differences/summary.py",
+    "pipeline/results/differences/wording.py",
 )
 
 

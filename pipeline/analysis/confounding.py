@@ -14,8 +14,7 @@ from pipeline.config.design import split_field
 from pipeline.design.cohort import Cohort
 from pipeline.design.confounded import can_adjust_for
 from pipeline.design.covariates import DATE, TECHNICAL
-from pipeline.design.endpoints import outcome_fields
-from pipeline.design.follow_up import restates
+from pipeline.design.survival import follow_up_outcomes
 from sdr.core.arrays import Array
 from sdr.core.grouping import codes_of, slice_values
 from sdr.core.random import Stream, rng
@@ -44,7 +43,7 @@ def find_confounders(cohort: Cohort, seed: int) -> tuple[Confounder, ...]:
     """The fields associated with the response, those that merely restate it last."""
     slices = cohort.response.shown_slices()
     allowed_for = {cohort.group_field, *(covariate.field for covariate in cohort.covariates)}
-    allowed_for |= _outcomes(cohort)
+    allowed_for |= follow_up_outcomes(cohort)
     sources = {bare_name(split_field(definition)[1]) for definition in cohort.made_fields}
     allowed_for |= {field for field in cohort.series.fields if bare_name(field) in sources}
     cells = codes_of(cohort.design.by, cohort.response.values)
@@ -76,18 +75,6 @@ def find_confounders(cohort: Cohort, seed: int) -> tuple[Confounder, ...]:
             message = _message(kind, field, cohort, strength)
             found.append(Confounder(field, kind, strength, p_value, message))
     return tuple(sorted(found, key=lambda item: (item.kind == "restates", -item.strength)))
-
-
-def _outcomes(cohort: Cohort) -> set[str]:
-    """The fields that tell how a follow-up ended. They go with it, and confound nothing."""
-    if cohort.endpoint is None:
-        return set()
-    fields = cohort.series.fields
-    happened = cohort.endpoint.happened(fields[cohort.endpoint.field])
-    copies = (name for name in fields if restates(np.array(fields[name]), happened))
-    return outcome_fields(fields, cohort.endpoint.field) | {
-        name for name in copies if not TECHNICAL.search(name)
-    }
 
 
 def _levels(field: str, texts: Array) -> Array | None:

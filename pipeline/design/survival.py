@@ -10,6 +10,8 @@ from pipeline.config.design import Design
 from pipeline.data.series import Series
 from pipeline.design import follow_up
 from pipeline.design.cohort import Cohort
+from pipeline.design.covariates import TECHNICAL
+from pipeline.design.endpoints import outcome_fields
 from pipeline.design.lookup import extract, find_field
 
 
@@ -58,3 +60,15 @@ def with_follow_up(cohort: Cohort, event: str) -> Cohort:
     return replace(
         cohort, series=series.with_notices(*warnings), response=response, endpoint=endpoint
     )
+
+
+def follow_up_outcomes(cohort: Cohort) -> set[str]:
+    """The fields that tell how a follow-up ended. They go with it, and confound nothing."""
+    if cohort.endpoint is None:
+        return set()
+    fields = cohort.series.fields
+    happened = cohort.endpoint.happened(fields[cohort.endpoint.field])
+    copies = (name for name in fields if follow_up.restates(np.array(fields[name]), happened))
+    return outcome_fields(fields, cohort.endpoint.field) | {
+        name for name in copies if not TECHNICAL.search(name)
+    }

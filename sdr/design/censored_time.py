@@ -23,7 +23,6 @@ class CensoredTime(Response):
 
     follow_up: FollowUp = field(kw_only=True)
 
-    continuous = True
     effect_is_fold_change = False  # it is a hazard ratio
     fewest_for_level = FEWEST_EVENTS
 

@@ -15,7 +15,6 @@ from sdr.scoring.classes import ClassScorer
 class Classes(Response):
     """The values are integer codes. A single class stands for log ratios, compared with zero."""
 
-    continuous = False
     mean_can_bend = False
     shift_widens_slices = False
 

@@ -25,8 +25,6 @@ class Number(Response):
 
     stepped: bool = field(default=False, kw_only=True)
 
-    continuous = True
-
     def replicate_keys(self) -> Array:
         """A group's values differ by error alone, unless much of the variance lies within them."""
         groups = group_codes(self)

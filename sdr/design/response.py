@@ -10,7 +10,6 @@ from sdr.core.arrays import Array
 from sdr.core.grouping import codes_of, first_rows, rows_by_code, slice_values
 from sdr.core.standardize import normal_scores
 from sdr.scoring.scorer import Scorer
-from sdr.survival.follow_up import FollowUp
 
 _SUBSAMPLE_STRATA = 5
 
@@ -26,12 +25,10 @@ class Response(ABC):
     # (n_samples,) integer codes of samples that stay together, such as one patient's
     groups: Array | None = field(default=None, kw_only=True)
 
-    continuous: ClassVar[bool]
     effect_is_fold_change: ClassVar[bool] = True  # in the test of level
     mean_can_bend: ClassVar[bool] = True  # a regression on `mean_targets` may miss some of a mean
     shift_widens_slices: ClassVar[bool] = True  # the outer ones, along whatever predicts the values
     fewest_for_level: ClassVar[int] = 0  # in each slice; 0 if residual degrees of freedom suffice
-    follow_up: FollowUp | None = field(default=None, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.values)

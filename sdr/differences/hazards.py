@@ -7,6 +7,7 @@ rate rests on the larger of the two p-values.
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from sdr.core.arrays import Array, Arrays
 from sdr.core.blocks import BlockMap
 from sdr.core.grouping import means_by, observed_means
 from sdr.core.settings import DifferenceSettings
+from sdr.design.censored_time import CensoredTime
 from sdr.design.residuals import without_terms
 from sdr.design.study import StudyDesign
 from sdr.design.units import Units
 from sdr.differences.gene_test import GeneTest, Way, slice_difference
 from sdr.differences.genes import calibration
 from sdr.differences.genes.level import Levels
+from sdr.survival.follow_up import FollowUp
 from sdr.survival.score_tests import (
     FeatureModels,
     NullModel,
@@ -38,9 +41,8 @@ def compare_hazards(
     ``X`` is (n_samples, n_features) on the log scale, with NaN for a missing value.
     """
     units = design.units
-    assert units.response.follow_up is not None
     Y = units.means(X)
-    models = fit_features(Y, units.response.follow_up, units.terms)
+    models = fit_features(Y, _follow_up(units), units.terms)
     shuffled = calibration.shuffled_counts(
         _count_shuffled, X, design, settings, map_blocks, "level shuffles"
     )
@@ -70,6 +72,11 @@ def compare_hazards(
     return Levels(genes, contrasts, models.p_value, hazards=models)
 
 
+def _follow_up(units: Units) -> FollowUp:
+    """`find_levels` comes here only with a censored time."""
+    return cast(CensoredTime, units.response).follow_up
+
+
 def _fitted_levels(Y: Array, models: FeatureModels, units: Units) -> Array:
     """(n_slices, n_features) on the line in the martingale residuals M that the score test fits.
 
@@ -87,8 +94,7 @@ def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
     The follow-up stays with its covariates, so one null model serves all shuffles.
     """
     units = job.design.units
-    assert units.response.follow_up is not None
-    null, Y = NullModel(units.response.follow_up, units.terms), units.means(X)
+    null, Y = NullModel(_follow_up(units), units.terms), units.means(X)
     left = np.where(np.isnan(Y), 0.0, without_terms(standardized(Y)[0], units.terms))
     p_values = np.empty((len(job.shuffles), X.shape[1]))
     for block in blocks(np.arange(X.shape[1]), len(left)):

@@ -8,6 +8,7 @@ from pipeline.config.design import Design
 from pipeline.data.series import Series
 from pipeline.design.choose import select_cohort
 from pipeline.design.describe import describe, description_lines
+from sdr.design.number import Number
 
 FIELDS = {
     "title": [f"patient {i // 2} {'tumour' if i % 2 else 'normal'}" for i in range(11)] + ["pool"],
@@ -59,7 +60,7 @@ def test_labels_that_look_like_something_else():
 
 def test_the_kind_is_guessed_and_can_be_overridden():
     age = select("age")
-    assert age.response.continuous and age.response.values.tolist() == list(range(40, 51))
+    assert isinstance(age.response, Number) and age.response.values.tolist() == list(range(40, 51))
     assert (age.classes, age.n_without_response) == ((), 1)
     assert select("grade").classes == ("2", "10")
     assert select("grade", response_kind="continuous").response.values[:3].tolist() == [10, 2, 2]

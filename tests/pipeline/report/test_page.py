@@ -12,7 +12,8 @@ from tests.report_pages import Page, figures
 @pytest.mark.parametrize("kind", ANALYSES)
 def test_the_page_is_whole_in_order_and_holds_the_saved_figures(kind):
     page = Page(files(kind))
-    order = ["answer", "level", "spread", "co-expression", "files", "signature"]
+    order = ["answer", "level", "spread", "co-expression", "files"]
+    order += [] if kind == "unsigned" else ["signature"]
     order += ["diagnostics", "methods", "provenance"]
     assert page.values("section", "id") == order
     prefix = "data:image/svg+xml;base64,"
@@ -54,7 +55,7 @@ def test_each_gene_is_explained_in_words_and_by_a_picture():
     # Planted: 0.6 on the log2 scale, and standard deviations of 1.8 against 0.4.
     assert re.search(re.escape(f"Higher in {CASE}, about ") + r"1\.[4-6]-fold", text)
     assert re.search(re.escape(f"More variable in {CASE}, ") + r"[3-5]\.\d times", text)
-    assert "Its correlation with p3 depends" in text
+    assert "Its correlation with PAIR depends" in text
     drawn = figures(files("two"))
     (pair,) = (words for name, words in drawn.items() if "gene" in name and "r = " in words)
     series = planted("two")

@@ -42,7 +42,7 @@ def test_the_exports_agree_with_the_tables(tmp_path):
     )
     sets = {name: genes for name, _, *genes in lines("two", "gene_sets.gmt")}
     assert sets["SLICEWISE_SELECTED"] == listed
-    assert "SLICEWISE_COEXPRESSION" not in sets  # two probes of one gene are tested as no pair
+    assert sorted(sets["SLICEWISE_COEXPRESSION"]) == ["PAIR", "VAR"]
     assert sets[f"SLICEWISE_HIGHEST_IN_{CASE}"] == [SCRIPT]
 
 
