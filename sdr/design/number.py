@@ -75,6 +75,9 @@ class Number(Response):
         enough = len(sizes) > 1 and len(self) >= 2 * fewest and 2 * sizes.min() >= fewest
         return np.full(len(self), enough)
 
+    def samples_needed(self, fewest: int) -> int:
+        return 2 * fewest
+
     def shortage(self, fewest: int, noun: str) -> str:
         ties = ", most of them with the same value" if len(self) >= 2 * fewest else ""
         return f"It needs {2 * fewest} {noun}, and there are {len(self)}{ties}."

@@ -88,6 +88,10 @@ class Response(ABC):
     def shortage(self, fewest: int, noun: str) -> str:
         """A sentence that says why `large_enough` leaves none. ``noun`` names the samples."""
 
+    def samples_needed(self, fewest: int) -> int:
+        """The count that `shortage` asks for: in each slice, unless those are cut from a whole."""
+        return fewest
+
     def arrangement(self, order: Array) -> bytes:
         """Equal for two orders of the values that no two-sided test can tell apart."""
         return self.values[order].tobytes()

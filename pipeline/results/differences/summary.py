@@ -151,10 +151,6 @@ def summarise_beyond_mean(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _has_ranges(outcome: Outcome) -> bool:
-    return not outcome.cohort.classes and not outcome.cohort.endpoint
-
-
 def _reason(test: GeneTest) -> str | None:
     """Why the test was not made, with the remedy if there is one."""
     if test.untested is None:
@@ -169,7 +165,7 @@ def _test(outcome: Outcome, test: GeneTest, fewest: int) -> dict[str, Any]:
         "tested": test.was_made,
         "reason": _reason(test),
         "compares": compared(outcome.slice_names(test)) if test.was_made else None,
-        "needed": 2 * fewest if _has_ranges(outcome) else fewest,
+        "needed": outcome.cohort.response.samples_needed(fewest),
         "classes": outcome.slice_names(test),
         "paired": test.was_made and outcome.cohort.design.take(test.rows).units.has_blocks,
         "shuffles": test.n_shuffles,

@@ -27,7 +27,11 @@ def difference_lines(summary: dict[str, Any]) -> list[str]:
         first, *rest = describe(summary) if test["tested"] else [f"not tested. {test['reason']}"]
         lines += [f"  {label + ':':<15}{first}", *(f"  {'':<15}{line}" for line in rest)]
     lines += [f"  - {remark}" for remark in found["remarks"]]
-    if _has_several_comparisons(found) and found["tests"]["mean"]["tested"]:
+    if (
+        _has_several_comparisons(found)
+        and found["tests"]["mean"]["tested"]
+        and summary["contrasts"]
+    ):
         lines += _contrast_table(summary["contrasts"])
     if beyond["verdict"] == "untested":
         return [*lines, "Beyond the mean: not tested"]
