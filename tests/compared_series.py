@@ -1,7 +1,7 @@
 """Small series with several comparisons, and the files of their runs without a signature."""
 
 import json
-from functools import cached_property
+from functools import cache, cached_property
 from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,6 +16,7 @@ from pipeline.data.series import Series
 from pipeline.design.choose import select_cohort
 from pipeline.results.terminal import summary_lines
 from pipeline.runs.outputs import write_findings, write_outputs
+from tests.finished_runs import SCRIPT
 from tests.report_pages import Page
 
 NOISE = 0.2
@@ -86,3 +87,12 @@ class Written:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
         return folder
+
+
+@cache
+def dosed_run():
+    """Three doses by two times. The top dose raises probes 0 to 3 late, and lowers 4 throughout."""
+    dose, hours = np.tile(np.repeat([0, 5, 50], 3), 2), np.repeat([6, 24], 9)
+    shifts = {j: (2.0 + j) * (dose == 50) * (hours == 24) for j in range(4)}
+    series = series_with(shifts | {4: -2.0 * (dose == 50)}, 60, {3: SCRIPT}, dose=dose, hours=hours)
+    return Written(series, {"response": "dose", "by": "hours"}, with_page=True, fdr=0.01)

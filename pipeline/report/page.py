@@ -4,6 +4,7 @@ from typing import Any
 
 from pipeline.report import diagnostics
 from pipeline.report.differences.coexpression import module_pictures, pair_pictures
+from pipeline.report.differences.contrasts import contrast_panels
 from pipeline.report.differences.files import Differences
 from pipeline.report.differences.level import level_pictures
 from pipeline.report.differences.spread import spread_pictures
@@ -24,7 +25,7 @@ def draw_report(run: RunRecord, replications: dict[str, Any] | None = None) -> d
     ``replications`` are the summaries of those to link to, by their folders.
     """
     findings = Findings(run)
-    differences = Differences.of(run)
+    differences = Differences.of(findings)
     with styled():
         pictures = {
             "separation": separation_pictures(findings),
@@ -39,6 +40,8 @@ def draw_report(run: RunRecord, replications: dict[str, Any] | None = None) -> d
                 "modules": module_pictures(findings, differences),
                 "pairs": pair_pictures(findings, differences),
             }
+    panels = contrast_panels(findings)
+    pictures["contrasts"] = [panel.volcano for panel in panels if panel.volcano]
     page = render(
         "page.html",
         pictures,
@@ -46,6 +49,7 @@ def draw_report(run: RunRecord, replications: dict[str, Any] | None = None) -> d
         findings=findings,
         replications=replications,
         differences=differences,
+        panels=panels,
         genes=gene_table(findings),
         dimension_rule=diagnostics.dimension_rule(findings),
     )

@@ -235,6 +235,15 @@ class RunRecord:
             standard_error=rows["se"].to_numpy(float),
         )
 
+    @cached_property
+    def contrast_points(self) -> pd.DataFrame:
+        """The rows of contrasts.tsv that a volcano plot shows, without symbols and errors."""
+        return parse_frame(self._table(names.CONTRAST_POINTS))
+
+    def gene_list(self, contrast: str, n_rows: int | None = None) -> pd.DataFrame:
+        """Return the first rows of a contrast's list of genes, or all."""
+        return parse_frame(self._table(names.list_file(contrast)), n_rows)
+
     def pair_table(self, n_rows: int | None = None) -> pd.DataFrame:
         """Return the first rows of pairs.tsv, or all. Release 0.1.0 did not write it."""
         return parse_frame(self._table(names.PAIRS), n_rows)
@@ -322,7 +331,7 @@ class RunRecord:
         }
         if found := summary.differences:
             counts |= {names.DIFFERENCES: found.n_probes, names.PAIRS: found.n_pairs_listed or 0}
-        return counts
+        return counts | {names.list_file(one.name): one.n_genes or 0 for one in summary.contrasts}
 
     def _cut_short(self, name: str, sign: str) -> InputError:
         return InputError(f"{self.folder.top / name} is cut short or was edited: {sign}. {RESTORE}")

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.report.drawing.findings import Findings
 from pipeline.results.formats.summary import DifferenceSummary
-from pipeline.results.record import RunRecord
 from sdr.core.arrays import Array
 from sdr.differences.gene_test import Way
 
@@ -25,11 +25,12 @@ class Differences:
     values: dict[str, Array]  # of each probe that is drawn, on the log scale
 
     @classmethod
-    def of(cls, run: RunRecord) -> "Differences | None":
+    def of(cls, findings: Findings) -> "Differences | None":
         """None for a run of a release that sought a signature alone."""
+        run = findings.run
         if run.summary.differences is None:
             return None
-        probes = run.ranking.assign(
+        probes = _facing_the_control(run.ranking, findings).assign(
             in_level=run.test(Way.LEVEL).passes,
             in_spread=run.test(Way.SPREAD).passes,
             follows_level=run.follows_level,
@@ -37,9 +38,9 @@ class Differences:
 
         def leading(chosen: pd.Series, by: str) -> list[Record]:
             rows = run.differences[run.differences["probe"].isin(probes["probe"][chosen])]
-            return _records(rows.sort_values(by, kind="stable"))
+            return records(_facing_the_control(rows.sort_values(by, kind="stable"), findings))
 
-        pairs = _records(run.pair_table(N_ROWS))
+        pairs = records(run.pair_table(N_ROWS))
         for pair in pairs:
             pair["correlations"] = [pair[name] for name in pair if name.startswith("correlation_")]
         return cls(
@@ -52,7 +53,14 @@ class Differences:
         )
 
 
-def _records(frame: pd.DataFrame) -> list[Record]:
+def _facing_the_control(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """The table with its effects as the contrast has them: the class against its control."""
+    if not findings.control_is_last:
+        return table
+    return table.assign(**{name: -table[name] for name in ("mean_difference", "log2_spread_ratio")})
+
+
+def records(frame: pd.DataFrame) -> list[Record]:
     """The first rows, with None for an empty cell of a column of numbers."""
     return [
         {str(name): None if cell != cell else cell for name, cell in row.items()}

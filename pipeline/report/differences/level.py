@@ -24,15 +24,21 @@ def level_pictures(findings: Findings, found: Differences) -> list[Picture]:
     if not found.summary.tests["mean"].tested:
         return []
     layers = _layers(findings, found)
-    pictures = [_volcano(findings, found, layers), _against_intensity(findings, found, layers)]
+    pictures = [_volcano(findings, found, layers)]
+    if not findings.against_zero:  # where the mean is the effect itself
+        pictures.append(_against_intensity(findings, found, layers))
     if findings.survival:
         leading = enumerate(found.by_level[:_N_CURVES], start=1)
         pictures += [_curves(findings, found, row, rank) for rank, row in leading]
-    return [*pictures, _heat_map(findings, found)] if found.by_level else pictures
+    if found.by_level and not findings.against_zero:  # a heat map shows no probe's mean
+        pictures.append(_heat_map(findings, found))
+    return pictures
 
 
 def level_label(findings: Findings) -> str:
     """For an axis that shows `mean_difference`."""
+    if findings.against_zero:
+        return "Mean log ratio"
     return "log2 fold change" if findings.logged else "Difference in mean"
 
 
@@ -40,9 +46,11 @@ def contrast(findings: Findings) -> str:
     """Which groups an effect size compares."""
     labels = findings.groups.labels
     if findings.continuous:
-        return f"the top range of {findings.field} against the bottom one"
+        return f"the top range of {findings.field} against the bottom one, on the fitted line"
+    if findings.against_zero:
+        return "its mean log ratio against 0"
     if len(labels) == 2:
-        return f"{labels[1]} against {labels[0]}"
+        return " against ".join(labels if findings.control_is_last else reversed(labels))
     return "the highest class against the lowest"
 
 
@@ -64,16 +72,17 @@ def _layers(findings: Findings, found: Differences) -> list[Layer]:
             Layer("Lower hazard", differs & ~rises, canvas.COLOURS[0], "o"),
             Layer("Higher hazard", differs & rises, canvas.COLOURS[1], "^"),
         ]
-    if findings.continuous:
+    if findings.continuous or findings.against_zero:
         rises = probes["mean_difference"].to_numpy() > 0
+        down, up = ("Falls", "Rises") if findings.continuous else ("Below 0", "Above 0")
         return [
-            Layer("Falls", differs & ~rises, canvas.COLOURS[0], "o"),
-            Layer("Rises", differs & rises, canvas.COLOURS[1], "^"),
+            Layer(down, differs & ~rises, canvas.COLOURS[0], "o"),
+            Layer(up, differs & rises, canvas.COLOURS[1], "^"),
         ]
     word = "Higher" if len(groups.names) == 2 else "Highest"
     return [
         Layer(
-            f"{word} in {canvas.short(groups.labels[code], 32)}",
+            f"{word} {canvas.short(findings.where(name), 35)}",
             differs & (probes["highest_in"] == name).to_numpy(),
             **canvas.look(groups, code),
         )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.base.labels import brief_labels
+from pipeline.base.labels import all_numbers, brief_labels
 from pipeline.data.symbols import gene_name
 from pipeline.design.follow_up import OUTCOMES
 from pipeline.results.formats.summary import Summary
@@ -82,6 +82,17 @@ class Findings:
         return self.summary.preprocessing.logged
 
     @property
+    def control_is_last(self) -> bool:
+        """Of two classes, so that `mean_difference` is the control less the other."""
+        control = self.summary.differences and self.summary.differences.control
+        return self.run.classes[1:] == [control["class"]] if control else False
+
+    @property
+    def against_zero(self) -> bool:
+        """Whether there is one class, whose log ratios are tested."""
+        return len(self.run.classes) == 1
+
+    @property
     def too_small(self) -> bool:
         return self.summary.too_small_for_signature
 
@@ -99,7 +110,8 @@ class Findings:
     def where(self, name: str) -> str:
         if self.survival:
             return f"in the “{name}” group"
-        return f"at {self.field} {name}" if self.continuous else f"in {self.label(name)}"
+        is_number = self.continuous or all_numbers(self.run.classes)
+        return f"at {self.field} {name}" if is_number else f"in {self.label(name)}"
 
     @cached_property
     def groups(self) -> Groups:

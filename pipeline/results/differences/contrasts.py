@@ -13,9 +13,10 @@ from pipeline.results.formats.names import CONTRAST_POINTS, CONTRASTS, LISTS, li
 from sdr.core.arrays import Array
 from sdr.differences.gene_test import GeneTest
 
+N_NAMED_POINTS = 12  # the leading genes of a volcano plot
 _GRID = (160, 110)  # cells across and up; a point on the page is about two cells wide
 _COLUMNS = ("contrast", "probe", "symbol", "effect", "se", "p_value", "fdr")
-_POINT_COLUMNS = ("contrast", "effect", "p_value", "fdr")
+_POINT_COLUMNS = ("contrast", "probe", "effect", "p_value", "fdr")
 
 
 def write_contrasts(outcome: Outcome, directory: Path) -> None:
@@ -30,7 +31,8 @@ def write_contrasts(outcome: Outcome, directory: Path) -> None:
             if test.standard_error is None or not len(rows):
                 continue
             if is_thinned:
-                rows = _one_probe_a_cell(test, rows, outcome.analysis.fdr)
+                shown = _one_probe_a_cell(test, rows, outcome.analysis.fdr)
+                rows = np.union1d(shown, listed.probes[:N_NAMED_POINTS])
             yield {
                 "contrast": Guarded.repeated(listed.contrast.name, len(rows)),
                 "probe": probes[rows],

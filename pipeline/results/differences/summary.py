@@ -257,9 +257,9 @@ def _remarks(outcome: Outcome) -> list[str]:
             )
     if (correlation := tests.levels.block_correlation) is not None:
         remarks.append(
-            f"Each {outcome.cohort.group_field} is a random block, with a correlation of "
-            f"{correlation:z.2f} among its samples, so the levels are compared both within and "
-            "between the groups."
+            f"The groups of {outcome.cohort.group_field!r} are random blocks, with a correlation "
+            f"of {correlation:z.2f} among a group's samples, so levels are compared both within "
+            "and between groups."
         )
     compared = outcome.slice_names(tests.spreads.genes) or classes
     if left_out := [name for name in classes if name not in compared]:

@@ -80,10 +80,10 @@ def _level(summary: dict[str, Any]) -> list[str]:
     line = _counted(found["mean"], "probe") + _scope(found, "mean")
     if found.get("min_fold", 1) > 1:
         line += f"{',' * _has_several_comparisons(found)} beyond {found['min_fold']:g}-fold"
-    if found.get("pooled") is not None and (found["mean"] or found["pooled"]):
-        line += f" (limma's test, which assumes equal spreads: {found['pooled']:,})"
     if found["mean"] and found["up"] is not None:
         line += f": {_directions(summary)}"
+    if found.get("pooled") is not None and (found["mean"] or found["pooled"]):
+        line += f" ({found['pooled']:,} with limma's pooled variance)"
     return [line, *_led_by(found["leading"]["mean"])]
 
 

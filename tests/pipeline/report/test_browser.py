@@ -8,6 +8,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
 from pipeline.base.tsv import read_table
+from tests.compared_series import dosed_run
 from tests.finished_runs import SCRIPT, finished
 
 FLAGS = (
@@ -91,3 +92,47 @@ def test_a_page_without_a_table_has_no_error(browser, tmp_path):
     visit(browser, finished("noise", tmp_path / "run"), 360)
     assert browser.find_element(By.CSS_SELECTOR, ".verdict h2").text.startswith("No difference")
     assert browser.get_log("browser") == []
+
+
+def open_panels(browser):
+    """The comparisons whose volcano plot can be seen."""
+    script = "return [...document.querySelectorAll('.panel img')].filter(x => x.checkVisibility())"
+    images = browser.execute_script(script)
+    return [
+        image.find_element(By.XPATH, "ancestor::details").get_attribute("id") for image in images
+    ]
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_the_keyboard_chooses_a_comparison(browser, tmp_path, width):
+    run = dosed_run().save(tmp_path)
+    visit(browser, run, width)
+    assert open_panels(browser) == ["contrast-2"]  # the first one with a gene
+
+    browser.find_element(By.LINK_TEXT, "50_vs_0_in_6").send_keys(Keys.ENTER)
+    number = list(dosed_run().contrasts).index("50_vs_0_in_6") + 1
+    assert open_panels(browser) == [f"contrast-{number}"]
+    genes = browser.find_elements(By.CSS_SELECTOR, ".panel .gene")
+    assert [gene.text for gene in genes if gene.is_displayed()] == ["G4"]
+    browser.switch_to.active_element.send_keys(Keys.ARROW_DOWN)
+    assert open_panels(browser) == [f"contrast-{number + 1}"]
+
+    assert browser.execute_script("return [...document.images].every(image => image.naturalWidth)")
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+    assert browser.get_log("browser") == []
+    assert requested(browser) == [(run / "report.html").as_uri()]
+
+    browser.get((run / "report.html").as_uri() + "#contrast-1")
+    assert open_panels(browser) == ["contrast-1"]
+
+
+def test_without_scripts_the_comparisons_unfold(browser, tmp_path):
+    browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
+    try:
+        visit(browser, dosed_run().save(tmp_path), 1200)
+    finally:
+        browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
+    assert not browser.find_element(By.ID, "contrast-choice").is_displayed()
+    assert open_panels(browser) == ["contrast-2"]
+    browser.find_element(By.CSS_SELECTOR, "#contrast-3 summary").send_keys(Keys.ENTER)
+    assert open_panels(browser) == ["contrast-2", "contrast-3"]

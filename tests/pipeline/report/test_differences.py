@@ -1,4 +1,5 @@
 import base64
+import csv
 import io
 import json
 import re
@@ -180,7 +181,10 @@ def test_a_spread_that_follows_the_level_is_marked_and_leaves_the_table(tmp_path
     written = dict(run("paired"))
     assert "spread-table" in Page(written).values("table", "id")
     assert "Only follows the level" not in figures(written)["spread"]
-    written["differences.tsv"] = written["differences.tsv"].replace(b"\tno\t", b"\tyes\t")
+    for name in ("differences.tsv", "ranking.tsv"):
+        table = pd.read_csv(io.BytesIO(written[name]), sep="\t", dtype=str, na_filter=False)
+        table["follows_level"] = table["follows_level"].replace("no", "yes")
+        written[name] = table.to_csv(sep="\t", index=False, quoting=csv.QUOTE_NONE).encode()
     drawn = redrawn(written, tmp_path)
     assert "spread-table" not in Page(drawn).values("table", "id")
     assert "Only follows the level" in figures(drawn)["spread"] and "spread_1" not in figures(drawn)

@@ -1,6 +1,7 @@
 import base64
 import json
 import re
+from urllib.parse import unquote
 
 import pandas as pd
 import pytest
@@ -15,12 +16,14 @@ def test_the_page_is_whole_in_order_and_holds_the_saved_figures(kind):
     order = ["answer", "level", "spread", "co-expression", "files"]
     order += [] if kind == "unsigned" else ["signature"]
     order += ["diagnostics", "methods", "provenance"]
+    if kind == "three":
+        order.insert(1, "comparisons")
     assert page.values("section", "id") == order
     prefix = "data:image/svg+xml;base64,"
     shown = {base64.b64decode(source.removeprefix(prefix)) for source in page.values("img", "src")}
     assert shown == {content for name, content in files(kind).items() if name.endswith(".svg")}
     assert page.values("script", "src") == [None]
-    for link in page.values("a", "href"):
+    for link in map(unquote, page.values("a", "href")):
         assert link.startswith(("#", "https://www.ncbi.nlm.nih.gov/gene/")) or link in files(kind)
     assert not re.search(r"\b(nan|inf)\b|[ (]None[,.)]", page.text)
 

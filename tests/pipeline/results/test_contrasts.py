@@ -211,6 +211,4 @@ def test_the_terminal_states_a_threshold_and_random_blocks():
     run = Written(series, {"response": "y", "group": "patient"}, min_fold=2)
     assert "1 probe beyond 2-fold" in run.terminal
     correlation = run.summary["differences"]["block_correlation"]
-    assert (
-        f"Each patient is a random block, with a correlation of {correlation:z.2f}" in run.terminal
-    )
+    assert f"'patient' are random blocks, with a correlation of {correlation:z.2f}" in run.terminal

@@ -96,7 +96,7 @@ def test_the_p_values_are_gseapys_and_the_planted_set_leads(load, tmp_path):
         json.loads(json.dumps(summary))
     )
     page = Page({"report.html": (run / "report.html").read_bytes()})
-    assert f"{SCRIPT}Higher in tumour" in page.text
+    assert f"{SCRIPT}higher in tumour than in normal" in page.text
     assert len(page.values("script", "src")) == 1
 
 

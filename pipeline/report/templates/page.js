@@ -35,6 +35,37 @@ for (const part of document.querySelectorAll(".sortable")) {
       count < rows.length ? `${count} of ${rows.length} match` : `${count} listed. Click a heading to sort.`;
   };
   search.addEventListener("input", filter);
-  search.parentElement.hidden = rows.length < 2;
+  search.parentElement.hidden = rows.length < 2 || "short" in part.dataset;
   filter();
+}
+
+// Shows one comparison at a time. Without scripts they are a list of parts that unfold.
+const choice = document.getElementById("contrast-choice");
+if (choice) {
+  const panels = [...document.querySelectorAll(".panel")];
+  const show = () => {
+    for (const panel of panels) {
+      panel.open = panel.id === choice.value;
+      panel.hidden = !panel.open;
+    }
+  };
+  const follow = (hash) => {
+    if (!panels.some((panel) => `#${panel.id}` === hash)) return;
+    choice.value = hash.slice(1);
+    show();
+    choice.focus({ preventScroll: true });
+    choice.parentElement.scrollIntoView();
+  };
+  choice.addEventListener("change", show);
+  for (const link of document.querySelectorAll("#contrast-table a")) {
+    link.addEventListener("click", (event) => {
+      event.preventDefault();
+      follow(link.hash);
+    });
+  }
+  choice.parentElement.hidden = false;
+  show();
+  addEventListener("hashchange", () => follow(location.hash));
+  addEventListener("pageshow", show); // by when a browser has restored the choice
+  follow(location.hash);
 }
