@@ -117,7 +117,7 @@ def _cohort(
     check_expected(design, names)
     by = None
     if design.by:
-        by, of_by = second_factor.read(series, design.by, rows)
+        by, of_by = second_factor.read(series, design.by, rows, notices)
         second_factor.refuse_if_nested(response, field, of_by)
         covariates += (of_by,)
     inherited = encoder.comparisons if encoder else None

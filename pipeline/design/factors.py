@@ -88,7 +88,7 @@ def recognised_control(levels: Sequence[str]) -> str | None:
     shared = set.intersection(*map(set, words))
     texts = [" ".join(own) for own in words]
     scores = []
-    for text, own in zip(texts, words, strict=True):
+    for level, text, own in zip(levels, texts, words, strict=True):
         marks = {match[0] for match in _CONTROL_WORDS.finditer(text)}
         marks |= {
             match[0]
@@ -99,7 +99,8 @@ def recognised_control(levels: Sequence[str]) -> str | None:
         telling = [word for word in own if word not in shared]
         is_nothing_else = set(telling) <= set(" ".join(marks).split())
         is_weak_control = bool(_CONTROL_IF_ALONE.fullmatch(" ".join(telling)))
-        scores.append((bool(marks) and is_nothing_else, len(marks), is_weak_control))
+        is_zero = amounts([level]) == [0]
+        scores.append((bool(marks) and is_nothing_else, len(marks), is_weak_control or is_zero))
     best = max(scores)
     return levels[scores.index(best)] if any(best) and scores.count(best) == 1 else None
 

@@ -46,11 +46,11 @@ def check_replication(cohort: Cohort) -> list[Notice]:
 def _remedy(cohort: Cohort) -> str:
     if len(cohort.design_without_contrasts.units) < len(cohort.response):
         return (
-            f"The samples of one group of {cohort.group_field!r} count once. If that field names "
-            "batches or cell lines, pass it to --adjust in place of --group."
+            f"The samples of one group of {cohort.group_field!r} count once. Without --group they "
+            "can be compared, but the findings then hold for these very groups alone."
         )
-    if cohort.comparisons and cohort.comparisons.by:
-        return f"Pass {cohort.comparisons.by.field!r} to --adjust in place of --by."
+    if cohort.by:
+        return f"Pass {cohort.by.field!r} to --adjust in place of --by."
     return (
         "Merge classes with --class NAME=VALUE, or take a label or a number out of the text with "
         "--response-pattern."

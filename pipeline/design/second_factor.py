@@ -39,10 +39,20 @@ def has_level(
     return is_known
 
 
-def read(series: Series, wanted: str, rows: Array) -> tuple[Factor, Covariate]:
+def read(
+    series: Series, wanted: str, rows: Array, notices: list[Notice]
+) -> tuple[Factor, Covariate]:
     """The factor with its reference level, and each sample's level as a batch."""
     field = find_field(series, wanted)
-    texts = labels.unify(extract(series, field, None, rows))
+    written = extract(series, field, None, rows)
+    texts = labels.unify(written)
+    if (is_respelt := np.array(written) != texts).any():
+        respelt = {f"{a} as {b}" for a, b in zip(written, texts, strict=True) if a != b}
+        text = (
+            f"Levels of {field!r} were read alike: {labels.listing(sorted(respelt))}. If they are "
+            "different levels, give them different names in the sample sheet."
+        )
+        notices.append(Notice(Code.CLASS_LABELS, text, series.samples_at(rows[is_respelt])))
     levels = labels.in_order(texts)
     if len(levels) < 2 or 2 * len(levels) > len(texts):
         raise InputError(

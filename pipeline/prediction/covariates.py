@@ -77,7 +77,8 @@ def _read(term: Term, series: Series) -> Covariate:
 def _names_batches(term: Term) -> bool:
     """Whether its categories are local names. "female" means the same in every laboratory."""
     known = [name for name in term.categories if name != UNKNOWN]
-    are_codes = all_numbers([name[-1] for name in known]) or known[:2] == ["a", "b"]
+    differ_in_one_sign = len({name[:-1] for name in known}) == 1 and known != ["f", "m"]
+    are_codes = differ_in_one_sign or all_numbers([name[-1] for name in known])
     return bool(known) and (are_codes or bool(TECHNICAL.search(term.name)))
 
 

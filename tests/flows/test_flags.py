@@ -42,3 +42,16 @@ def test_zero_and_off_are_given_and_an_empty_field_name_is_not():
         {"classes": ["a", "b"]},
         {"pairs": False, "permutations": 0, "baselines": ""},
     ]
+
+
+def test_a_design_flag_of_one_value_is_not_overridden_by_its_repeat():
+    app = typer.Typer()
+
+    @app.command()
+    @with_flag_groups
+    def command(*, design: DesignFlags):
+        assert design == {"response": "a"}
+
+    assert CliRunner().invoke(app, "--response a --response a").exit_code == 0
+    refusal = CliRunner().invoke(app, "--response a --response b").exception
+    assert "--response takes one value, but was given 'a' and 'b'" in str(refusal)

@@ -9,6 +9,9 @@ from scipy import stats
 from pipeline.analysis.confounding import find_confounders
 from pipeline.base.errors import InputError
 from pipeline.base.notices import Code
+from pipeline.cache.keys import content_key
+from pipeline.config.catalog import resolve
+from pipeline.config.design import Design
 from pipeline.design.amounts import amounts
 from pipeline.design.contrast_names import name_parts
 from pipeline.design.factors import factor_of
@@ -54,6 +57,7 @@ def crossed(arms, levels, without=()):
         (["KRAS not suppressed", "KRAS suppression"], "KRAS not suppressed"),
         (["ER+", "ER-"], "ER-"),
         (["1 d", "6 h", "90 min"], "90 min"),
+        (["0 uM", "drugA 1 uM", "drugB 1 uM"], "0 uM"),
         (["untreated", "vehicle", "drug"], None),
         (["abnormal", "Normal-like", "triple negative", "pre B cell"], None),
         (["non-Hodgkin", "leukaemia"], None),
@@ -202,6 +206,33 @@ def test_fields_are_made_from_part_of_another():
     made = ["given=title~, (.*)", "line=title~line(.)"]
     cohort = designed({"title": titles}, field=made, response="given", adjust="line")
     assert effects(cohort, [0, 1, 5, 6] * 2) == pytest.approx({"drug_vs_vehicle": 1})
+
+
+def test_levels_that_differ_only_in_case_are_merged_with_a_warning():
+    cohort = designed(crossed("ab", ["AA", "Aa", "bb", "bb"]), by="time")
+    assert (cohort.by.levels, codes(cohort)) == (("AA", "bb"), [Code.CLASS_LABELS])
+
+
+def test_a_repeated_array_leaves_the_comparisons_as_they_were():
+    values = log_intensities(n=24)
+    series = series_of(values, title=[f"{dose} mg" for dose in (0, 1, 2, 4, 8, 16)] * 4)
+    design = {"field": "dose=title~[0-9]+", "response": "dose", "control": "2", "contrast": "c=8-4"}
+    before = checked(series, **design)
+    values[7] = values[1]
+    after = checked(series, **design)
+    assert len(after.response) == 23 and effects(after).keys() == effects(before).keys()
+
+
+def test_the_flags_are_catalog_keys_and_change_the_runs_key(tmp_path):
+    (catalog := tmp_path / "catalog.yaml").write_text(
+        "datasets:\n  x:\n    source: GSE1\n    design: {response: t, control: 0, by: hours,\n"
+        "      contrast: {c: a-b}, field: {t: title~a|b}, dye_swaps: keep}\n"
+    )
+    design = resolve("x", catalog).design
+    assert (design.control, design.contrast, design.field) == ("0", ("c=a-b",), ("t=title~a|b",))
+    without = (design.model_dump(exclude={key}) for key in design.model_fields_set)
+    keys = {content_key(design), *(content_key(Design(**fewer)) for fewer in without)}
+    assert len(keys) == 7
 
 
 def test_the_order_of_the_samples_changes_neither_the_design_nor_the_folds():

@@ -111,7 +111,7 @@ def test_filters(filters, rows):
         ("er", {"drop": "stage>1"}, "compares numbers"),
         ("er", {"drop": "stage~("}, "not a regular expression"),
         ("er", {"drop": "organism=rat"}, "None of the 12 samples"),
-        ("er", {"group": "er"}, "without replicates.*--adjust in place of --group"),
+        ("er", {"group": "er"}, "without replicates.*Without --group"),
         ("er", {"group": "organism"}, "lie in one group"),
         ("er", {"expect_samples": 13}, "expects 13 samples, but there are 12"),
     ],

@@ -59,8 +59,8 @@ def test_depth_passes_for_nothing_and_planted_genes_are_found():
     counts = read_counts(n=80, depths=4.0 ** alternating(80), fold=4)
     outcome = analysed(series_of(counts))
     found = outcome.differences
-    assert {"p0", "p1", "p2"} <= found_by_level(outcome) and found.in_level.sum() <= 5
-    assert not (found.in_spread.any() or found.partners.any())
+    assert {"p0", "p1", "p2"} <= found_by_level(outcome) and found.differs(Way.LEVEL).sum() <= 5
+    assert not (found.differs(Way.SPREAD).any() or found.partners.any())
     assert "raw counts, and their totals go with 'arm'" in outcome.distributions.notices[0].text
     assert "p299" not in outcome.probes
     assert analysed(series_of(counts), normalise="none").differences.differs(Way.LEVEL).sum() > 250
