@@ -60,7 +60,7 @@ def test_depth_passes_for_nothing_and_planted_genes_are_found():
     outcome = analysed(series_of(counts))
     found = outcome.differences
     assert {"p0", "p1", "p2"} <= found_by_level(outcome) and found.differs(Way.LEVEL).sum() <= 5
-    assert not (found.differs(Way.SPREAD).any() or found.partners.any())
+    assert not (found.differs(Way.SPREAD).any() or found.tests.pairs.partners.any())
     assert "raw counts, and their totals go with 'arm'" in outcome.distributions.notices[0].text
     assert "p299" not in outcome.probes
     assert analysed(series_of(counts), normalise="none").differences.differs(Way.LEVEL).sum() > 250
