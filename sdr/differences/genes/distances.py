@@ -1,4 +1,9 @@
-"""The units' distances from the centre of their class, under any shuffle of the response."""
+"""The units' distances from the centre of their class, under any shuffle of the response.
+
+It is their square roots that are compared. Distances are skewed, and vary more where they are
+larger, so an outlier in a small class would look much like a wider spread. Their roots are about
+normal.
+"""
 
 from abc import ABC, abstractmethod
 from functools import partial, singledispatch
@@ -34,7 +39,7 @@ class Distances(ABC):
 
     @abstractmethod
     def under(self, shuffle: Array | None) -> Array:
-        """(n_features, n_units). None stands for the real response."""
+        """(n_features, n_units) the roots of the distances. None stands for the real response."""
 
 
 class FromMedians(Distances):
@@ -50,12 +55,12 @@ class FromMedians(Distances):
             self.missing = np.isnan(self.under(None))
 
     def under(self, shuffle: Array | None) -> Array:
-        from sdr.differences.genes.kernels import median_deviations
+        from sdr.differences.genes.kernels import root_distances
 
         units = self._units
         distances = np.empty(self.missing.shape)
         classes = (units.slices if shuffle is None else units.slices[shuffle])[units.of_sample]
-        median_deviations(self._residuals, self._samples, classes, units.of_sample, distances)
+        root_distances(self._residuals, self._samples, classes, units.of_sample, distances)
         return distances
 
 
@@ -83,7 +88,7 @@ class FromCurve(Distances):
         if shuffled is not None:
             left = residuals(left, shuffled)
             left -= slice_medians(left, np.zeros(len(left), dtype=np.int64))
-        return self._units.means(np.abs(left))
+        return self._units.means(np.sqrt(np.abs(left)))
 
 
 def distances_of(X: Array, design: StudyDesign) -> Distances:

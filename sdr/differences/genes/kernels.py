@@ -103,16 +103,17 @@ def fit_features(
 
 
 @kernel
-def median_deviations(
+def root_distances(
     ordered: Array, samples: Array, classes: Array, units: Array, out: Array
 ) -> None:
-    """Each unit's mean distance from the median of its class, into ``out`` (n_features, n_units).
+    """The root of each unit's distance from its class's median, into ``out`` (n_features, n_units).
 
     Row j of ``ordered`` holds a feature's values in rising order with NaN last, and row j of
     ``samples`` says whose they are. So the medians of any classes take one pass, and no sort.
 
-    A class of m values lies closer to its own median than to the true one, by a factor of about
-    sqrt(1 - pi / 2m), which is undone. A class of fewer than three values counts as missing.
+    A class of m values lies closer to its own median than to the true one. For normal values that
+    lowers the mean root by about 0.65 / m of itself, or 0.94 / m if m is odd and one distance is 0.
+    That is undone. A class of fewer than three values counts as missing.
     """
     n_samples, n_classes = ordered.shape[1], classes.max() + 1
     by_class, counts = np.empty((n_classes, n_samples)), np.empty(n_classes, dtype=np.int64)
@@ -129,17 +130,18 @@ def median_deviations(
         for c in range(n_classes):
             m = counts[c]
             medians[c] = (by_class[c, (m - 1) // 2] + by_class[c, m // 2]) / 2 if m > 2 else np.nan
-            scales[c] = np.sqrt(m / (m - np.pi / 2))
+            scales[c] = m / (m - (0.94 if m % 2 else 0.65))
         if len(row) == n_samples:  # no replicates
             for i in range(n_samples):
                 h = np.uint64(classes[i])
-                row[np.uint64(units[i])] = abs(by_sample[i] - medians[h]) * scales[h]
+                row[np.uint64(units[i])] = np.sqrt(abs(by_sample[i] - medians[h])) * scales[h]
             continue
         row[:] = 0.0
         replicates[:] = 0.0
         for i in range(n_samples):
             if not np.isnan(by_sample[i]):
-                row[units[i]] += abs(by_sample[i] - medians[classes[i]]) * scales[classes[i]]
+                h = np.uint64(classes[i])
+                row[units[i]] += np.sqrt(abs(by_sample[i] - medians[h])) * scales[h]
                 replicates[units[i]] += 1.0
         for unit in range(len(row)):
             row[unit] /= replicates[unit]  # NaN for a unit without a value

@@ -22,7 +22,7 @@ from sdr.differences.genes.linear_model import (
     threshold_p_values,
 )
 from sdr.differences.genes.model import Model
-from sdr.differences.genes.part_variances import LEAST_NU
+from sdr.differences.genes.part_variances import LEAST_NU, POOLED
 from sdr.survival.score_tests import FeatureModels
 
 _OVERALL = -1  # the last of the model's tests; the design's contrasts come before it
@@ -68,7 +68,7 @@ def compare_levels(
     Y = _of_units(X, design)
     model = _prepared(Y, level_model(Y, design))
     fit = model.fit(Y)
-    variances, pooled_variances = model.variances(fit), model.variances(fit, pooled=True)
+    variances, pooled_variances = model.variances(fit), model.variances(fit, POOLED)
     tests = model.test(fit, variances)
     shuffled = calibration.shuffled_counts(
         _count_shuffled, X, design, settings, map_blocks, "level shuffles", model.model

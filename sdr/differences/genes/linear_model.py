@@ -86,7 +86,7 @@ class LinearModel:
         fit_features(np.ascontiguousarray(Y), order, scales, self._layout, *vars(fit).values())
         return fit
 
-    def variances(self, fit: Fit, *, pooled: bool = False) -> Variances:
+    def variances(self, fit: Fit, nu_if_known: float | None = None) -> Variances:
         """A feature is tested if it has a residual degree of freedom and is not constant."""
         rounding = 1e-24 * np.einsum("gc,gc->g", fit.coefficients, fit.coefficients)
         varies = fit.squares.sum(axis=1) > rounding
@@ -98,12 +98,9 @@ class LinearModel:
 
         common, common_df = np.full((2, len(varies)), np.nan)
         relative, nu = np.ones(fit.squares.shape), np.full(len(varies), np.inf)
-        if pooled:
-            variance = squares.sum(axis=1) / df
-        else:
-            parts = part_variances(squares, part_df)
-            variance, relative[tested], nu[tested] = parts.common, parts.relative, parts.nu
-        common[tested], common_df[tested] = moderate(variance, df, self._basis[tested])
+        parts = part_variances(squares, part_df, nu_if_known)
+        relative[tested], nu[tested] = parts.relative, parts.nu
+        common[tested], common_df[tested] = moderate(parts.common, df, self._basis[tested])
         return Variances(common, common_df, relative, nu)
 
     def test(self, fit: Fit, variances: Variances, largest_p: float = 1.0) -> Tests:

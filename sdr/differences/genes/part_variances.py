@@ -21,8 +21,8 @@ _FACTOR_STEPS = 8
 _SMALLEST_FACTOR = 1e-3
 # Values that are tied at a detection floor in most classes would bring nu to 0, and leave the rest
 # of their band with two or three degrees of freedom.
-LEAST_NU, _MOST_NU = 4.0, 1e8
-_NU_OF_WELCH = 1e-6
+LEAST_NU = 4.0
+POOLED, WELCH = 1e8, 1e-6  # the values of nu that give those two tests
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,15 @@ class PartVariances:
     nu: Array  # (n_features,)
 
 
-def part_variances(squares: Array, df: Array) -> PartVariances:
+def part_variances(squares: Array, df: Array, nu_if_known: float | None = None) -> PartVariances:
     """From the parts' sums of ``squares`` on ``df`` degrees of freedom, both (n_features, n_parts).
 
-    The features are in the order of their intensities, and each has a positive total of both.
+    The features are in the order of their intensities, and each has a positive total of both. With
+    ``nu_if_known`` nothing is estimated, and the factors are 1.
     """
     n_features = len(squares)
-    factors, nu = np.ones(squares.shape), np.full(n_features, _NU_OF_WELCH)
-    if n_features >= _FEWEST_FEATURES:
+    factors, nu = np.ones(squares.shape), np.full(n_features, nu_if_known or WELCH)
+    if nu_if_known is None and n_features >= _FEWEST_FEATURES:
         n_bands = int(np.clip(n_features // _FEATURES_A_BAND, 1, _MOST_BANDS))
         n_chosen = min(n_features, n_bands * _FEATURES_A_BAND)
         chosen = (np.arange(n_chosen) * n_features // n_chosen).reshape(n_bands, -1)
@@ -82,4 +83,4 @@ def _nu(squares: Array, df: Array) -> Array:
     by_chance = 2 * (np.count_nonzero(df, axis=2) - 1) / (total_df + 2)
     at_nu_of_one = 2 * (1 - np.sum(expected**2, axis=2)) * total_df / (total_df + 2)
     excess = np.sum(pearson - by_chance, axis=1) / np.maximum(at_nu_of_one.sum(axis=1), 1e-9)
-    return 1 / np.clip(excess, 1 / _MOST_NU, 1 / LEAST_NU)
+    return 1 / np.clip(excess, 1 / POOLED, 1 / LEAST_NU)

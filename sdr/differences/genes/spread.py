@@ -1,7 +1,8 @@
 """Which features differ in spread: a moderated test of the distances from the class medians.
 
-This is Brown and Forsythe's test. The class medians are taken out before the shuffles, and again
-within each, so a shift of the means changes neither the statistics nor their null.
+This is Brown and Forsythe's test, on the distances' square roots. The class medians are taken out
+before the shuffles, and again within each, so a shift of the means changes neither the statistics
+nor their null. Equal spreads give equally noisy distances, so the variances are pooled.
 """
 
 from dataclasses import dataclass
@@ -20,14 +21,17 @@ from sdr.differences.genes.block_correlation import with_blocks
 from sdr.differences.genes.distances import distances_of
 from sdr.differences.genes.linear_model import LinearModel, Tests
 from sdr.differences.genes.model import Model
+from sdr.differences.genes.part_variances import POOLED
 from sdr.differences.genes.spread_trend import expected_spreads, follows_level, slice_medians
+
+_MEAN_ROOT = 0.82218  # of |z|, for a standard normal z
 
 
 @dataclass(frozen=True)
 class Spreads:
-    # The fitted values are sqrt(pi / 2) times the mean distance from the median, which for normal
-    # values is the standard deviation. The effect is the log2 of their ratio. The overall p-value
-    # is that no spread differs, except as it follows the level.
+    # The fitted values are spreads, scaled so that for normal values they are standard deviations.
+    # The effect is the log2 of their ratio. The overall p-value is that no spread differs, except
+    # as it follows the level.
     genes: GeneTest
     follows_level: Array  # (n_features,) bool: a difference in level would explain it
 
@@ -48,12 +52,12 @@ def compare_spreads(
     shuffled = calibration.shuffled_counts(
         _count_shuffled, X, design, settings, map_blocks, "spread shuffles", model.model
     )[:, 0]
-    spreads = np.sqrt(np.pi / 2) * distances.scale * means_by(Y.T, units.slices)
+    spreads = distances.scale * (_fitted_roots(Y, model, design) / _MEAN_ROOT) ** 2
 
     # The same test, with each class's distances over what its level leads one to expect.
     expected = expected_spreads(slice_medians(X, units.sample_slices), spreads)
     for run in feature_runs(X.shape):
-        Y[run] /= expected[units.slices, run].T
+        Y[run] /= np.sqrt(expected[units.slices, run].T)
     beyond_trend = np.nan_to_num(_test(model, Y).p_value[:, 0], nan=1.0)
     follows = follows_level(X, units.sample_slices, spreads, expected, beyond_trend, level_p_values)
     p_value = np.nan_to_num(test.p_value[:, 0], nan=1.0)
@@ -86,9 +90,18 @@ def spread_model(Y: Array, design: StudyDesign) -> Model:
     return with_blocks(model, Y, design)
 
 
+def _fitted_roots(Y: Array, model: LinearModel, design: StudyDesign) -> Array:
+    """(n_slices, n_features) at the mean of the covariates; NaN for a slice without a value."""
+    units, columns = design.units, design.units.response.rank_columns()
+    slopes = model.fit(Y).coefficients @ model.model.scaled(np.eye(columns.shape[1])).T
+    baseline = observed_means((Y - slopes @ columns.T).T)
+    fitted = np.maximum(baseline + means_by(columns, units.slices) @ slopes.T, 0)
+    return np.where(np.isnan(means_by(Y.T, units.slices)), np.nan, fitted)
+
+
 def _test(model: LinearModel, Y: Array, order: Array | None = None, largest_p: float = 1) -> Tests:
     fit = model.fit(Y, order)
-    return model.test(fit, model.variances(fit), largest_p)
+    return model.test(fit, model.variances(fit, POOLED), largest_p)
 
 
 def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:

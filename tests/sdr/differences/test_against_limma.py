@@ -13,6 +13,7 @@ from sdr.design.number import Number
 from sdr.design.study import StudyDesign
 from sdr.differences.genes.level import level_model
 from sdr.differences.genes.linear_model import LinearModel, threshold_p_values
+from sdr.differences.genes.part_variances import POOLED
 from tests.sdr.differences.designs import against_first, levels, two_by_two, with_contrasts
 
 LIMMA = json.loads((Path(__file__).parent / "data" / "limma.json").read_text())
@@ -63,7 +64,7 @@ def test_the_pooled_tests_are_limmas(name):
     prepared = LinearModel(model, np.isnan(Y), np.nanmean(X, axis=0))
     fit = prepared.fit(Y)
     ours, n_contrasts = (
-        prepared.test(fit, prepared.variances(fit, pooled=True)),
+        prepared.test(fit, prepared.variances(fit, POOLED)),
         len(design.contrasts),
     )
 

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 from sdr import Differences
@@ -10,8 +8,10 @@ from sdr.design.classes import Classes
 from sdr.design.number import Number
 from sdr.design.study import StudyDesign
 from sdr.differences.stages import find_differences
+from tests.skewed_matrix import skewed_matrix
 
 NO_PAIRS = DifferenceSettings(pairs=False)
+NO_SHUFFLES = DifferenceSettings(pairs=False, shuffle_genes=False)
 
 
 def spreads(X, y, kind=Classes):
@@ -19,24 +19,34 @@ def spreads(X, y, kind=Classes):
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
-def test_one_feature_gets_brown_and_forsythes_statistic(n_classes):
+def test_one_feature_gets_an_analysis_of_variance_of_its_root_distances(n_classes):
     y = np.arange(15 * n_classes) % n_classes
     x = np.random.default_rng(0).gamma(2, size=len(y)) * (1 + y)
-    theirs = stats.levene(*(x[y == h] for h in range(n_classes)), center="median")
-    assert spreads(x[:, None], y).statistic[0] == pytest.approx(theirs.statistic, rel=1e-5)
+    classes = (x[y == h] for h in range(n_classes))
+    theirs = stats.f_oneway(*(np.sqrt(np.abs(one - np.median(one))) for one in classes))
+    ours = spreads(x[:, None], y)
+    np.testing.assert_allclose([ours.statistic[0], ours.p_value[0]], theirs, rtol=1e-5)
 
 
-@given(st.integers(0, 10**6), st.floats(0, 0.2))
-def test_the_spreads_are_mean_distances_from_the_medians(seed, missing):
-    rng = np.random.default_rng(seed)
-    y = rng.permutation(np.repeat([0, 1], [12, 21]))
-    X = rng.gamma(2, size=(33, 5))
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_the_spreads_of_normal_values_are_their_standard_deviations(missing):
+    rng, deviations = np.random.default_rng(0), np.array([1, 3, 0.5])
+    y = rng.permutation(np.repeat([0, 1, 2], [12, 13, 40]))
+    X = rng.normal(5, deviations[y][:, None], size=(65, 2000))
     X[rng.random(X.shape) < missing] = np.nan
-    for h, found in enumerate(spreads(X, y).fitted):
-        values = X[y == h]
-        m = np.sum(~np.isnan(values), axis=0)
-        distance = np.nanmean(np.abs(values - np.nanmedian(values, axis=0)), axis=0)
-        np.testing.assert_allclose(found, np.sqrt(np.pi / 2 * m / (m - np.pi / 2)) * distance)
+    found = find_differences(X, StudyDesign.of(Classes(y)), NO_SHUFFLES).spreads.genes
+    np.testing.assert_allclose(np.sqrt(found.fitted).mean(axis=1) ** 2, deviations, rtol=0.02)
+    np.testing.assert_allclose(found.effect, np.ptp(np.log2(found.fitted), axis=0))
+
+
+@pytest.mark.parametrize("ratio", [4, 1 / 4])
+def test_a_small_class_is_found_to_be_wider_as_well_as_narrower(ratio):
+    X, y = skewed_matrix(52, 200), np.repeat([0, 1], [40, 12])
+    changed = np.argsort(-X.mean(axis=0))[:20]  # clear of the detection floor
+    X[40:, changed] = X[:, changed].mean(axis=0) + ratio * (X - X.mean(axis=0))[40:, changed]
+    found = spreads(X, y)
+    assert np.sum(found.fdr[changed] <= 0.05) >= 12 and np.sum(found.fdr <= 0.05) <= 23
+    assert (np.sign(found.effect[changed]) == np.sign(ratio - 1)).all()
 
 
 def test_a_single_outlier_is_no_difference_in_spread():
