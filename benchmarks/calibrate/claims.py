@@ -4,13 +4,13 @@ To add one, write a function in nulls.py that returns a `Study`, and list it in 
 new kind of result, add a field to `product.Found`, or write a measure like those below.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from benchmarks.calibrate import nulls, product
+from benchmarks.calibrate import experiments, nulls, product
 from benchmarks.calibrate.draws import Draw, Study
 from benchmarks.calibrate.rates import ALPHA
 from benchmarks.simulated.differences import true_discoveries
@@ -50,6 +50,14 @@ def any_discovery(null: Null, ways: tuple[str, ...] = ALL_WAYS, **settings: obje
     return measure
 
 
+def any_contrast(null: Null) -> Measure:
+    def measure(draw: Draw) -> Errors:
+        found = product.level_contrasts(null(draw), draw.number)
+        return {test: len(probes) > 0 for test, probes in found.items()}
+
+    return measure
+
+
 def false_shares(draw: Draw) -> Errors:
     study = nulls.planted(draw)
     found = product.differences(study, draw.number)
@@ -83,11 +91,38 @@ _EQUAL = ((10, 10), (20, 20), (30, 30))
 _UNEQUAL = ((30, 10), (40, 10), (48, 12))
 # With under ten samples in a class only the level is tested, which leaves time for more probes.
 _SMALL = ((3, 3), (4, 4), (6, 6), (8, 8))
-_ONE_SMALL = ((16, 4), (24, 6), (32, 8))
+_ONE_SMALL = ((16, 4), (13, 9), (24, 6), (32, 8))
 
 
-def _level_beside_a_small_class(ratio: float | None) -> Measure:
-    return any_discovery(nulls.unequal_spreads, LEVEL, sizes=_ONE_SMALL, ratio=ratio)
+_SPREADS = {"": 1.0, "-wider": 2.0, "-by-gene": None}  # of class 1, over the others'
+_SMALL_EXPERIMENTS = {
+    "small": partial(nulls.unequal_spreads, sizes=_SMALL),
+    "one-small": partial(nulls.unequal_spreads, sizes=_ONE_SMALL),
+    "treatments": experiments.treatments,
+    "two-replicates": experiments.two_replicates,
+    "doses": experiments.doses,
+    "interaction": experiments.interaction,
+    "blocks": experiments.blocks,
+}
+_MANY_PROBES = 2000
+
+
+def _of_small_experiments() -> Iterator[Claim]:
+    for name, design in _SMALL_EXPERIMENTS.items():
+        for suffix, ratio in _SPREADS.items():
+            yield Claim(name + suffix, any_contrast(partial(design, ratio=ratio)), _MANY_PROBES)
+    yield Claim("planted-levels", false_share_of_a_contrast, 500)
+
+
+def false_share_of_a_contrast(draw: Draw) -> Errors:
+    """Of class 1 against the control, in a random one of the small experiments."""
+    rng = draw.rng(4)
+    names = ("small", "one-small", "treatments", "two-replicates", "blocks")
+    design = _SMALL_EXPERIMENTS[rng.choice(names)]
+    null = design(draw, ratio=rng.choice(list(_SPREADS.values())))
+    study, is_shifted = experiments.with_planted_levels(null, draw)
+    found = product.level_contrasts(study, draw.number)["level: classes"]
+    return {"level: false share": np.sum(~is_shifted[found]) / max(len(found), 1)}
 
 
 def _time(case: str, ways: tuple[str, ...] = ALL_WAYS) -> Measure:
@@ -101,10 +136,8 @@ def _verdict(design: str) -> Measure:
 CLAIMS = (
     Claim("equal", any_discovery(nulls.classes, sizes=_EQUAL)),
     Claim("unequal", any_discovery(nulls.classes, sizes=_UNEQUAL)),
-    Claim("small", any_discovery(nulls.classes, LEVEL, sizes=_SMALL), 500),
-    Claim("small-wider", _level_beside_a_small_class(2.0), 500),
-    Claim("small-by-gene", _level_beside_a_small_class(None), 500),
-    Claim("small-narrower", _level_beside_a_small_class(0.5), 500, by_default=False),
+    *_of_small_experiments(),
+    Claim("class-of-one", any_contrast(experiments.class_of_one), _MANY_PROBES, by_default=False),
     Claim("shifts", any_discovery(_shifts, BEYOND_LEVEL)),
     Claim("shifts-and-spreads", any_discovery(_shifts_and_spreads, ("pairs",)), by_default=False),
     Claim("three-classes", any_discovery(nulls.classes, sizes=((12, 12, 12), (25, 15, 10)))),

@@ -21,6 +21,7 @@ class Study:
     covariate: Array | None = None  # texts for a batch, or numbers
     event: Array | None = None
     are_counts: bool = False
+    by: Array | None = None  # the levels of a second factor
     planted: PlantedDifferences | None = None  # the probes that truly differ
 
 

@@ -33,11 +33,11 @@ def classes(draw: Draw, sizes: tuple[tuple[int, ...], ...]) -> Study:
     return _classes_and_means(draw, sizes)[0]
 
 
-def unequal_spreads(draw: Draw, sizes: tuple[tuple[int, int], ...], ratio: float | None) -> Study:
+def unequal_spreads(draw: Draw, sizes: tuple[tuple[int, ...], ...], ratio: float | None) -> Study:
     """The second class has ``ratio`` times the spread; with None, each probe has its own ratio."""
     study, means = _classes_and_means(draw, sizes)
     ratios = ratio or np.exp(0.6 * draw.rng(1).standard_normal(len(means)))
-    return replace(study, X=with_spreads(study.X, study.y, means, ratios))
+    return replace(study, X=with_spreads(study.X, study.y == 1, means, ratios))
 
 
 def shifted(study: Study, draw: Draw) -> Study:
@@ -56,13 +56,13 @@ def pairs(draw: Draw, sizes: tuple[tuple[int, int], ...]) -> Study:
     """So many patients with a sample in each class, and so many with a sample in one."""
     n_pairs, n_singles = draw.in_turn(sizes)
     patients = np.concatenate([np.arange(2 * n_pairs) // 2, n_pairs + np.arange(n_singles)])
-    return Study(_of_patients(draw, patients), np.arange(len(patients)) % 2, groups=patients)
+    return Study(of_patients(draw, patients)[0], np.arange(len(patients)) % 2, groups=patients)
 
 
 def replicates(draw: Draw) -> Study:
     """Each of 24 patients is in one class, and has one to three arrays."""
     patients = np.repeat(np.arange(24), draw.rng(1).integers(1, 4, 24))
-    return Study(_of_patients(draw, patients), patients % 2, groups=patients)
+    return Study(of_patients(draw, patients)[0], patients % 2, groups=patients)
 
 
 def batch(draw: Draw) -> Study:
@@ -148,15 +148,16 @@ def _classes_and_means(draw: Draw, sizes: tuple[tuple[int, ...], ...]) -> tuple[
     return Study(rng.permutation(probes)[: len(y)], y), np.nanmean(probes, axis=0)
 
 
-def _of_patients(draw: Draw, patients: Array) -> Array:
+def of_patients(draw: Draw, patients: Array) -> tuple[Array, Array]:
     """One real array for each patient, plus another's deviations for each of their samples.
 
-    A patient's samples then correlate at 0.3 to 0.9.
+    A patient's samples then correlate at 0.3 to 0.9. The probes' means are returned too.
     """
     rng, n_patients = draw.rng(), patients.max() + 1
     arrays = rng.permutation(draw.probes(n_patients + len(patients), rng))
-    deviations = arrays[n_patients:][: len(patients)] - np.nanmean(arrays, axis=0)
-    return arrays[patients] + rng.uniform(0.33, 1.5) * deviations
+    means = np.nanmean(arrays, axis=0)
+    deviations = arrays[n_patients:][: len(patients)] - means
+    return arrays[patients] + rng.uniform(0.33, 1.5) * deviations, means
 
 
 @cache

@@ -1,6 +1,6 @@
 """How the claims reach slicewise. No other module of this package calls it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -24,9 +24,11 @@ from pipeline.results.replications import KINDS, counts_of
 from pipeline.runs.outputs import write_findings
 from sdr import Differences
 from sdr.core.arrays import Array
+from sdr.core.settings import DifferenceSettings
 from sdr.design.classes import Classes
 from sdr.design.study import StudyDesign
 from sdr.differences.gene_test import Way
+from sdr.differences.stages import find_levels
 from sdr.replication.claims import Claims
 from sdr.replication.second_study import SecondStudy
 
@@ -67,6 +69,26 @@ def _differences_of_a_run(study: Study, seed: int) -> Found:
     return Found(level, spread, pairs, found.beyond_mean_p_value)
 
 
+def level_contrasts(study: Study, seed: int) -> dict[str, Array]:
+    """Return the discoveries of the overall test of level, and of the first contrast of each kind.
+
+    Shuffles only ever raise a rate, so they are spared where nothing is found without them.
+    """
+    if study.y.dtype.kind == "i":  # names, since numbers would be doses
+        study = replace(study, y=np.where(study.y == 0, "control", np.char.mod("drug%d", study.y)))
+    design = cohort_of(study).design
+    firsts = {contrast.kind: contrast for contrast in reversed(design.contrasts)}
+    design = replace(design, contrasts=tuple(firsts.values()))
+    for shuffle_genes in (False, True):
+        settings = DifferenceSettings(ALPHA, seed, shuffle_genes=shuffle_genes)
+        levels = find_levels(study.X, design, settings)
+        found = {"level": levels.genes.discoveries(ALPHA)}
+        found |= {f"level: {one.contrast.kind}": one.discoveries(ALPHA) for one in levels.contrasts}
+        if not any(map(len, found.values())):
+            break
+    return found
+
+
 def _passing(rates: Array) -> Array | None:
     return None if np.isnan(rates).all() else np.flatnonzero(rates <= ALPHA)
 
@@ -74,6 +96,7 @@ def _passing(rates: Array) -> Array | None:
 def cohort_of(study: Study) -> Cohort:
     """Return the study as a run would read it from sample fields."""
     columns = {"response": study.y, "group": study.groups, "adjust": study.covariate}
+    columns["by"] = study.by
     columns["event"] = None if study.event is None else study.event * 1
     fields = {name: tuple(map(str, x)) for name, x in columns.items() if x is not None}
     samples, probes = (tuple(map(str, range(size))) for size in study.X.shape)

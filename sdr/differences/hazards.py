@@ -22,6 +22,7 @@ from sdr.design.units import Units
 from sdr.differences.gene_test import GeneTest, Way, slice_difference
 from sdr.differences.genes import calibration
 from sdr.differences.genes.level import Levels
+from sdr.differences.genes.thresholds import P_THRESHOLDS, p_value_histograms
 from sdr.survival.follow_up import FollowUp
 from sdr.survival.score_tests import (
     FeatureModels,
@@ -102,8 +103,8 @@ def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
         for row, shuffle in enumerate(job.shuffles):
             shuffled = values[shuffle]
             p = two_sided_p_value(null.z(shuffled))
-            counted = p <= calibration.LARGEST_COUNTED_P
+            counted = p <= P_THRESHOLDS[0]
             robust_p = two_sided_p_value(null.robust_z(shuffled[:, counted]))
             p[counted] = np.maximum(p[counted], robust_p)
             p_values[row, block] = p
-    return calibration.histograms(p_values[:, :, None])
+    return {"histograms": p_value_histograms(p_values.T)[:, None]}

@@ -4,7 +4,7 @@ Among 20,000 features the first discovery needs p near 1e-6. That far out, the F
 not to be trusted for skewed values, so the whole test is repeated on shuffled responses.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +17,8 @@ from sdr.design.shuffles import distinct_shuffles
 from sdr.design.study import StudyDesign
 from sdr.differences.false_discovery import N_THRESHOLDS, Calibration, shuffles_for, tail_counts
 from sdr.differences.genes.model import Model
+from sdr.differences.genes.thresholds import p_value_histograms, thresholds_reached
 
-LARGEST_COUNTED_P = 0.1
-_THRESHOLDS = np.geomspace(-np.log10(LARGEST_COUNTED_P), 300, N_THRESHOLDS)  # of -log10 p
 _USUAL_SHUFFLES = 99
 FEWEST_SHUFFLES = 39  # with fewer arrangements than this, the F distribution has to serve
 _SHUFFLES_A_BLOCK = 25
@@ -32,11 +31,6 @@ class ShuffleJob:
     model: Model | None
 
 
-def histograms(p_values_of_shuffles: Iterable[Array]) -> Arrays:
-    """What a block of shuffles returns, from the p-values (n_features, n_tests) of each."""
-    return {"histograms": np.array([_histogram(p) for p in p_values_of_shuffles], dtype=np.int32)}
-
-
 def shuffled_counts(
     function: Callable[[Array, ShuffleJob], Arrays],
     X: Array,
@@ -46,7 +40,7 @@ def shuffled_counts(
     stage: str,
     model: Model | None = None,
 ) -> Array:
-    """(n_shuffles, n_tests, N_THRESHOLDS) tail counts, from the `histograms` of ``function``.
+    """(n_shuffles, n_tests, N_THRESHOLDS) tail counts, from the ``histograms`` of ``function``.
 
     There are no shuffles if the response has too few arrangements.
     """
@@ -62,7 +56,7 @@ def shuffled_counts(
 
 def calibrate(p_values: Array, shuffled: Array) -> Calibration:
     """Of one test, with its tail counts ``shuffled`` (n_shuffles, N_THRESHOLDS)."""
-    return Calibration(tail_counts(_histogram(p_values[:, None])[0]), shuffled)
+    return Calibration(tail_counts(p_value_histograms(p_values[:, None])[0]), shuffled)
 
 
 def false_discovery_rates(p_values: Array, shuffled: Array, counted: Array | None = None) -> Array:
@@ -76,7 +70,7 @@ def false_discovery_rates(p_values: Array, shuffled: Array, counted: Array | Non
         return rates
     counted = np.nan_to_num(p_values if counted is None else counted, nan=1.0)
     estimates = calibrate(counted, shuffled).expected_share()
-    return np.maximum(rates, estimates[np.maximum(_n_thresholds_reached(counted) - 1, 0)])
+    return np.maximum(rates, estimates[np.maximum(thresholds_reached(counted) - 1, 0)])
 
 
 def adaptive_rates(rates: Array, p_values: Array) -> Array:
@@ -89,13 +83,19 @@ def adaptive_rates(rates: Array, p_values: Array) -> Array:
     """
     p_values = p_values[~np.isnan(p_values)]
     null_share = np.clip(2 * (1 + np.sum(p_values > 0.5)) / max(len(p_values), 1), 0.5, 1)
-    first_rate = max(rates.min(), 2 * _benjamini_hochberg(p_values).min(initial=1))
+    first_rate = max(rates.min(), 2 * _ranked_rates(p_values).min(initial=1))
     return np.where(rates < 1, np.clip(null_share * rates, min(first_rate, 1), 1), 1.0)
 
 
 def n_discoveries(p_values: Array, fdr: float) -> int:
     """By Benjamini and Hochberg's rule alone."""
-    return int(np.sum(_benjamini_hochberg(p_values) <= fdr))
+    return int(np.flatnonzero(_ranked_rates(p_values, fdr) <= fdr).max(initial=-1)) + 1
+
+
+def _ranked_rates(p_values: Array, largest: float = 1.0) -> Array:
+    """n p / rank for the p-values up to ``largest``, in rising order."""
+    smallest = np.sort(p_values[p_values <= largest])
+    return smallest * np.count_nonzero(~np.isnan(p_values)) / np.arange(1, len(smallest) + 1)
 
 
 def _benjamini_hochberg(p_values: Array) -> Array:
@@ -103,14 +103,3 @@ def _benjamini_hochberg(p_values: Array) -> Array:
     if is_tested.any():
         rates[is_tested] = false_discovery_control(p_values[is_tested])
     return rates
-
-
-def _histogram(p_values: Array) -> Array:
-    """(n_tests, N_THRESHOLDS) how many of each test's lie between each threshold and the next."""
-    n_tests, counted = p_values.shape[1], np.flatnonzero(p_values <= LARGEST_COUNTED_P)
-    places = counted % n_tests * N_THRESHOLDS + _n_thresholds_reached(p_values.take(counted)) - 1
-    return np.bincount(places, minlength=n_tests * N_THRESHOLDS).reshape(n_tests, N_THRESHOLDS)
-
-
-def _n_thresholds_reached(p_values: Array) -> Array:
-    return np.searchsorted(_THRESHOLDS, -np.log10(p_values), side="right")

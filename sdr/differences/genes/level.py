@@ -18,11 +18,10 @@ from sdr.differences.genes.linear_model import (
     Fit,
     LinearModel,
     Tests,
-    Variances,
     threshold_p_values,
 )
 from sdr.differences.genes.model import Model
-from sdr.differences.genes.part_variances import LEAST_NU, POOLED
+from sdr.differences.genes.part_variances import LEAST_NU, POOLED, Variances
 from sdr.survival.score_tests import FeatureModels
 
 _OVERALL = -1  # the last of the model's tests; the design's contrasts come before it
@@ -180,9 +179,7 @@ def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
     if spreads is not None:
         Y /= spreads[:, units.cells]
     fits = (model.fit(Y, shuffle, spreads) for shuffle in job.shuffles)
-    return calibration.histograms(
-        model.test(fit, model.variances(fit), calibration.LARGEST_COUNTED_P).p_value for fit in fits
-    )
+    return {"histograms": np.array([model.histograms(fit, model.variances(fit)) for fit in fits])}
 
 
 def _cell_spreads(model: LinearModel, Y: Array, design: StudyDesign) -> Array:

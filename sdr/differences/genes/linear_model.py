@@ -6,7 +6,7 @@ which is limma's, takes all classes to be equally noisy. It is too liberal when 
 varies more, or when other classes than the compared ones vary less.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,38 +14,27 @@ from scipy import special
 from sdr.core.arrays import Array
 from sdr.differences.genes.model import Model
 from sdr.differences.genes.moderation import moderate, trend_basis
-from sdr.differences.genes.part_variances import part_variances
+from sdr.differences.genes.part_variances import Variances, part_variances
+from sdr.differences.genes.thresholds import P_THRESHOLDS, p_value_histograms
 
 SMALLEST_P = 1e-300
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     coefficients: Array  # (n_features, n_columns) of `Model.columns`
     squares: Array  # (n_features, n_parts) of the residuals
 
 
-@dataclass(frozen=True)
-class Variances:
-    """NaN for a feature that cannot be tested."""
-
-    common: Array  # (n_features,) moderated
-    common_df: Array
-    relative: Array  # (n_features, n_parts) each part's variance over the common one
-    nu: Array  # (n_features,) the prior degrees of freedom of each of those
-
-
-@dataclass(frozen=True)
-class Tests:
+class Tests(NamedTuple):
     """Each array is (n_features, n_tests): the model's contrasts, and then any joint test.
 
-    All are NaN where a feature cannot be tested.
+    All but the effect are NaN where a feature cannot be tested.
     """
 
     effect: Array  # NaN for the joint test
     variance: Array  # of the effect
     F: Array  # the square of t, for a contrast
-    df: Array  # of the denominator; NaN also where the p-value was not wanted
+    df: Array  # of the denominator
     p_value: Array
 
 
@@ -64,7 +53,8 @@ class LinearModel:
         self._pattern[self._gapped] = 1 + which.ravel()
         self.patterns = model.on_patterns(~np.pad(gaps, ((1, 0), (0, 0))))
         self._part_df = self.patterns.part_df[self._pattern]
-        self._df = np.rint(self._part_df.sum(axis=1))
+        self._has_residuals = self._part_df.sum(axis=1) > 0.5
+        self._contrasts = np.ascontiguousarray(model.scaled(model.contrasts).T)
         self._layout = Layout(
             columns=model.columns,
             blocks=model.blocks,
@@ -83,88 +73,83 @@ class LinearModel:
         order = np.arange(Y.shape[1]) if order is None else order
         scales = np.zeros((0, 0)) if scales is None else scales
         fit = Fit(np.empty((len(Y), len(self.model.columns))), np.zeros(self._part_df.shape))
-        fit_features(np.ascontiguousarray(Y), order, scales, self._layout, *vars(fit).values())
+        fit_features(np.ascontiguousarray(Y), order, scales, self._layout, *fit)
         return fit
 
     def variances(self, fit: Fit, nu_if_known: float | None = None) -> Variances:
-        """A feature is tested if it has a residual degree of freedom and is not constant."""
+        """With the common one moderated. A feature is tested if it has residuals and varies."""
         rounding = 1e-24 * np.einsum("gc,gc->g", fit.coefficients, fit.coefficients)
-        varies = fit.squares.sum(axis=1) > rounding
-        fitted_exactly = fit.coefficients[~varies] @ self.model.columns
-        varies[~varies] = np.ptp(fitted_exactly, axis=1) ** 2 > rounding[~varies]
-        tested = self._by_intensity[(varies & (self._df > 0))[self._by_intensity]]
-        df, part_df = self._df[tested], self._part_df[tested]
-        squares = fit.squares[tested] + rounding[tested, None] * part_df
-
-        common, common_df = np.full((2, len(varies)), np.nan)
-        relative, nu = np.ones(fit.squares.shape), np.full(len(varies), np.inf)
-        parts = part_variances(squares, part_df, nu_if_known)
-        relative[tested], nu[tested] = parts.relative, parts.nu
-        common[tested], common_df[tested] = moderate(parts.common, df, self._basis[tested])
-        return Variances(common, common_df, relative, nu)
+        squares, total = fit.squares, np.einsum("gk->g", fit.squares)
+        is_tested = self._has_residuals & ~np.isnan(total)
+        if (exact := np.flatnonzero(total <= rounding)).size:
+            fitted_range = np.ptp(fit.coefficients[exact] @ self.model.columns, axis=1)
+            is_tested[exact] &= fitted_range**2 > rounding[exact]
+            squares = squares + rounding[:, None] * self._part_df
+        tested = self._by_intensity[is_tested[self._by_intensity]]
+        found = part_variances(squares, self._part_df, tested, nu_if_known)
+        rows = slice(None) if is_tested.all() else is_tested
+        found.common[rows], found.common_df[rows] = moderate(
+            found.common[rows], found.common_df[rows], self._basis[rows]
+        )
+        return found
 
     def test(self, fit: Fit, variances: Variances, largest_p: float = 1.0) -> Tests:
         """A p-value above ``largest_p`` may be given as 1."""
-        effect = fit.coefficients @ self.model.scaled(self.model.contrasts).T
-        shares, mean_square = self.patterns.contrast_shares, effect**2
-        if len(self.model.joint):
-            explained = self._times(fit.coefficients, self.patterns.joint_form)
-            shares = np.concatenate([shares, self._joint_shares()], axis=2)
-            mean_square = np.column_stack([mean_square, np.sum(explained * fit.coefficients, 1)])
-            effect = np.column_stack([effect, np.full(len(effect), np.nan)])
-        variance = self._times(variances.relative, shares)
-        effect[np.isnan(variance)] = np.nan
-        variance *= variances.common[:, None]
-        F = mean_square / variance
+        from sdr.differences.genes.statistic_kernels import denominators
 
-        # No F test is more liberal than the chi-squared test, which spares most of the work.
-        ranks = np.append(np.ones(len(self.model.contrasts)), np.arange(len(self.model.joint)) + 1)
-        least = special.chdtri(ranks, largest_p) / ranks
-        n_contrasts = len(self.model.contrasts)
-        bounds = np.append(least[:n_contrasts], least[n_contrasts:].min(initial=np.inf))
-        features, tests = np.nonzero(bounds[: F.shape[1]] <= F)
-        loads = shares[self._pattern[features], :, tests] * variances.relative[features]
-        denominator_df = self._denominator_df(features, loads, variances)
-        numerator_df = np.ones(len(features))
-        is_joint = tests == n_contrasts
-        if is_joint.any():
-            numerator_df[is_joint] = self._numerator_df(features[is_joint], variances)
+        shares = self.patterns.contrast_shares
+        variance, df = denominators(variances, shares, self._pattern)
+        is_estimable = ~np.isnan(shares[:, 0])[self._pattern]
+        effect = np.where(is_estimable, fit.coefficients @ self._contrasts, np.nan)
+        F = effect**2 / variance
+        tests = Tests(effect, variance, F, df, _p_values(F, np.ones(1), df, largest_p))
+        if not len(self.model.joint):
+            return tests
+        joint = self._joint_test(fit, variances, largest_p)
+        return Tests._make(map(np.hstack, zip(tests, joint, strict=True)))
 
-        df, p_value = np.full(F.shape, np.nan), np.where(np.isnan(F), np.nan, 1.0)
-        df[features, tests] = denominator_df
-        tails = special.fdtrc(numerator_df, denominator_df, F[features, tests])
-        p_value[features, tests] = np.maximum(tails, SMALLEST_P)
-        return Tests(effect, variance, F, df, p_value)
+    def histograms(self, fit: Fit, variances: Variances) -> Array:
+        """(n_tests, n_thresholds) what `p_value_histograms` would make of `test`, but sooner."""
+        from sdr.differences.genes.statistic_kernels import count_contrasts
 
-    def _joint_shares(self) -> Array:
-        """(n_patterns, n_parts, 1), NaN for a pattern that leaves nothing to test."""
-        shares = self.patterns.joint_shares
-        return np.where(shares.sum(axis=1, keepdims=True) > 0.5, shares, np.nan)[:, :, None]
+        shares, thresholds = self.patterns.contrast_shares, -special.ndtri(P_THRESHOLDS / 2)
+        counts = count_contrasts(
+            fit.coefficients, self._contrasts, variances, shares, self._pattern, thresholds
+        )
+        if not len(self.model.joint):
+            return counts
+        joint = self._joint_test(fit, variances, P_THRESHOLDS[0])
+        return np.vstack([counts, p_value_histograms(joint.p_value)])
 
-    def _denominator_df(self, features: Array, loads: Array, variances: Variances) -> Array:
-        """Satterthwaite's, for variances that are the sums of ``loads`` (len(features), n_parts).
+    def _joint_test(self, fit: Fit, variances: Variances, largest_p: float) -> Tests:
+        """The numerator has Box's degrees of freedom, which unequal variances lower."""
+        from sdr.differences.genes.statistic_kernels import denominators
 
-        1 / df = 1 / common df + sum over the parts of (w - p)^2 / (nu + df of the part), where w is
-        a part's share of that variance, and p its share of the residual degrees of freedom.
-        Without moderation, that is Welch's formula.
-        """
-        part_df = self._part_df[features]
-        imbalance = loads / loads.sum(axis=1, keepdims=True) - part_df / self._df[features, None]
-        of_parts = np.sum(imbalance**2 / (variances.nu[features, None] + part_df), axis=1)
-        return 1 / (1 / variances.common_df[features] + of_parts)
+        shares, relative = self.patterns.joint_shares, variances.relative
+        has_contrast = shares.sum(axis=1, keepdims=True) > 0.5
+        shares = np.where(has_contrast, shares, np.nan)[:, :, None]
+        expected, df = denominators(variances, shares, self._pattern)
+        F = self._quadratic(fit.coefficients, self.patterns.joint_form) / expected
+        mean = expected / variances.common[:, None]
+        numerator_df = mean**2 / self._quadratic(relative, self.patterns.joint_products)
+        nothing = np.full(F.shape, np.nan)
+        return Tests(nothing, nothing, F, df, _p_values(F, numerator_df, df, largest_p))
 
-    def _numerator_df(self, features: Array, variances: Variances) -> Array:
-        """Box's, of the joint test: its rank, or less if the parts' variances differ."""
-        relative, patterns = variances.relative, self.patterns
-        mean = self._times(relative, patterns.joint_shares[:, :, None])[features, 0]
-        spread = np.sum(self._times(relative, patterns.joint_products) * relative, axis=1)
-        return mean**2 / spread[features]
-
-    def _times(self, rows: Array, matrices: Array) -> Array:
-        """Each feature's row of ``rows`` times the matrix of its pattern."""
+    def _quadratic(self, rows: Array, matrices: Array) -> Array:
+        """(n_features, 1) r'Mr, for each feature's row r and the matrix M of its pattern."""
         products, gapped = rows @ matrices[0], self._gapped
         products[gapped] = np.einsum("ga,gab->gb", rows[gapped], matrices[self._pattern[gapped]])
-        return products
+        return np.einsum("ga,ga->g", products, rows)[:, None]
+
+
+def _p_values(F: Array, numerator_df: Array, df: Array, largest_p: float) -> Array:
+    """No F test is more liberal than the chi-squared test, which spares most of the work."""
+    ranks = np.arange(1, np.nanmax(numerator_df, initial=1) + 1)
+    wanted = np.min(special.chdtri(ranks, largest_p) / ranks) <= F
+    p_values = np.where(np.isnan(F), np.nan, 1.0)
+    tails = special.fdtrc(np.broadcast_to(numerator_df, F.shape)[wanted], df[wanted], F[wanted])
+    p_values[wanted] = np.maximum(tails, SMALLEST_P)
+    return p_values
 
 
 def threshold_p_values(tests: Tests, thresholds: Array | float) -> Array:

@@ -9,7 +9,7 @@ So the test is limma's with weights for the classes if the features agree on the
 closer to Welch's the more they differ.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,33 +25,41 @@ LEAST_NU = 4.0
 POOLED, WELCH = 1e8, 1e-6  # the values of nu that give those two tests
 
 
-@dataclass(frozen=True)
-class PartVariances:
-    common: Array  # (n_features,) v, on all of the feature's residual degrees of freedom
-    relative: Array  # (n_features, n_parts) f d, with d shrunk toward 1
-    nu: Array  # (n_features,)
+class Variances(NamedTuple):
+    """Of each feature. The first two are NaN for a feature that cannot be tested."""
+
+    common: Array  # (n_features,) v
+    common_df: Array
+    relative: Array  # (n_features, n_parts) each part's variance over the common one
+    nu: Array  # (n_features,) the prior degrees of freedom of each of those
+    part_df: Array  # (n_features, n_parts) residual degrees of freedom
 
 
-def part_variances(squares: Array, df: Array, nu_if_known: float | None = None) -> PartVariances:
+def part_variances(
+    squares: Array, df: Array, tested: Array, nu_if_known: float | None = None
+) -> Variances:
     """From the parts' sums of ``squares`` on ``df`` degrees of freedom, both (n_features, n_parts).
 
-    The features are in the order of their intensities, and each has a positive total of both. With
-    ``nu_if_known`` nothing is estimated, and the factors are 1.
+    ``tested`` lists the features that have a positive total of both, in the order of their
+    intensities. With ``nu_if_known`` nothing is estimated, and the factors are 1. The estimate of
+    d is (nu + squares / (f v)) / (nu + df), scaled to a mean of 1 over the parts.
     """
-    n_features = len(squares)
-    factors, nu = np.ones(squares.shape), np.full(n_features, nu_if_known or WELCH)
-    if nu_if_known is None and n_features >= _FEWEST_FEATURES:
-        n_bands = int(np.clip(n_features // _FEATURES_A_BAND, 1, _MOST_BANDS))
-        n_chosen = min(n_features, n_bands * _FEATURES_A_BAND)
-        chosen = (np.arange(n_chosen) * n_features // n_chosen).reshape(n_bands, -1)
-        band = np.arange(n_features) * n_bands // n_features
-        of_bands = _factors(squares[chosen], df[chosen])
-        factors, nu = of_bands[band], _nu(squares[chosen] / of_bands[:, None], df[chosen])[band]
-    total_df, evened = df.sum(axis=1), squares / factors
-    common = evened.sum(axis=1) / total_df
-    own = (nu[:, None] + evened / common[:, None]) / (nu[:, None] + df)
-    own *= (total_df / np.einsum("gk,gk->g", own, df))[:, None]
-    return PartVariances(common, own * factors, nu)
+    from sdr.differences.genes.statistic_kernels import shrink_parts
+
+    n_bands = 1
+    factors, nu_of_band = np.ones((1, df.shape[1])), np.array([nu_if_known or WELCH])
+    if nu_if_known is None and len(tested) >= _FEWEST_FEATURES:
+        n_bands = int(np.clip(len(tested) // _FEATURES_A_BAND, 1, _MOST_BANDS))
+        n_chosen = min(len(tested), n_bands * _FEATURES_A_BAND)
+        chosen = tested[np.arange(n_chosen) * len(tested) // n_chosen].reshape(n_bands, -1)
+        factors = _factors(squares[chosen], df[chosen])
+        nu_of_band = _nu(squares[chosen] / factors[:, None], df[chosen])
+    band, relative = np.full(len(df), -1), np.ones(df.shape)
+    band[tested] = np.arange(len(tested)) * n_bands // max(len(tested), 1)
+    nu = nu_of_band[band]
+    common = shrink_parts(squares, df, factors, band, nu, relative)
+    residual_df = np.where(band < 0, np.nan, np.round(df @ np.ones(df.shape[1])))
+    return Variances(common, residual_df, relative, nu, df)
 
 
 def _factors(squares: Array, df: Array) -> Array:

@@ -6,7 +6,6 @@ nor their null. Equal spreads give equally noisy distances, so the variances are
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -99,9 +98,9 @@ def _fitted_roots(Y: Array, model: LinearModel, design: StudyDesign) -> Array:
     return np.where(np.isnan(means_by(Y.T, units.slices)), np.nan, fitted)
 
 
-def _test(model: LinearModel, Y: Array, order: Array | None = None, largest_p: float = 1) -> Tests:
-    fit = model.fit(Y, order)
-    return model.test(fit, model.variances(fit, POOLED), largest_p)
+def _test(model: LinearModel, Y: Array) -> Tests:
+    fit = model.fit(Y)
+    return model.test(fit, model.variances(fit, POOLED))
 
 
 def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
@@ -109,7 +108,6 @@ def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
     assert job.model is not None
     distances = distances_of(X, job.design)
     model = LinearModel(job.model, distances.missing, observed_means(X))
-    test = partial(_test, model, largest_p=calibration.LARGEST_COUNTED_P)
-    return calibration.histograms(
-        test(distances.under(shuffle), np.argsort(shuffle)).p_value for shuffle in job.shuffles
-    )
+    fits = (model.fit(distances.under(shuffle), np.argsort(shuffle)) for shuffle in job.shuffles)
+    histograms = [model.histograms(fit, model.variances(fit, POOLED)) for fit in fits]
+    return {"histograms": np.array(histograms)}

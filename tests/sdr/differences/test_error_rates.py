@@ -15,7 +15,9 @@ from benchmarks.simulated.differences import (
     with_spreads,
 )
 from sdr import Differences
-from tests.sdr.differences.designs import against_first, levels
+from sdr.design.response import group_codes
+from tests.sdr.differences.designs import against_first, levels, two_by_two
+from tests.skewed_matrix import skewed_matrix
 
 N_DRAWS = 60
 MOST_FALSE_ALARMS = stats.binom.ppf(0.99, N_DRAWS, 0.05)
@@ -40,14 +42,33 @@ def discoveries(X, y, **design):
     return np.array([*smallest, found.beyond_mean_p_]) <= 0.05
 
 
-def test_the_level_holds_when_the_smaller_class_varies_more(tumours):
-    ours = student = 0
-    for _, means, X, y in draws(tumours, 40, 0.2):
-        X = with_spreads(X, y, means, 2.0)
-        ours += levels(X, against_first(y)).genes.fdr.min() <= 0.05
-        p_values = stats.ttest_ind(X[y == 0], X[y == 1]).pvalue
-        student += stats.false_discovery_control(p_values).min() <= 0.05
-    assert ours <= MOST_FALSE_ALARMS < student
+PAIRS_AND_SINGLES = np.r_[np.arange(12) // 2, 6:20]
+SMALL_DESIGNS = {
+    "a small class": against_first(np.repeat([0, 1], [16, 5])),
+    "two replicates": against_first(np.arange(6) % 3),
+    "an interaction": two_by_two(np.arange(12) % 2, np.arange(12) // 6),
+    "pairs and singles": against_first(np.arange(26) % 2, PAIRS_AND_SINGLES),
+}
+
+
+@pytest.mark.parametrize("name", SMALL_DESIGNS)
+def test_the_level_holds_when_one_class_varies_more(name):
+    """200 draws tell 5% from 10% four times in five."""
+    design, n_draws, ours, pooled = SMALL_DESIGNS[name], 200, 0, 0
+    in_class, patients = design.response.values == 1, group_codes(design.response)
+    values = skewed_matrix(3000, 300)
+    means = values.mean(axis=0)
+    for seed in range(n_draws):
+        X, shared = np.random.default_rng(seed).choice(values, (2, len(design)), replace=False)
+        if design.units.has_blocks:
+            X = X + shared[patients] - means
+        X = with_spreads(X, in_class, means, 2.0)
+        test = levels(X, design, shuffle_genes=False).contrasts[-1 if design.by.any() else 0]
+        if test.fdr.min() <= 0.05:  # else the shuffles, which only raise rates, are spared
+            test = levels(X, design).contrasts[-1 if design.by.any() else 0]
+        ours, pooled = ours + (test.fdr.min() <= 0.05), pooled + (test.n_pooled > 0)
+    assert ours <= stats.binom.ppf(0.95, n_draws, 0.05)
+    assert name != "a small class" or pooled > n_draws / 4
 
 
 @pytest.mark.slow

@@ -8,10 +8,15 @@ from sdr import Differences
 from sdr.design.classes import Classes
 from sdr.design.number import Number
 from sdr.design.study import StudyDesign
+from sdr.differences.false_discovery import tail_counts
 from sdr.differences.gene_test import Obstacle
 from sdr.differences.genes.calibration import adaptive_rates
+from sdr.differences.genes.level import level_model
+from sdr.differences.genes.linear_model import LinearModel
 from sdr.differences.genes.part_variances import part_variances
+from sdr.differences.genes.thresholds import p_value_histograms
 from tests.sdr.differences.designs import against_first, levels, two_by_two
+from tests.skewed_matrix import skewed_matrix
 
 
 def overall(X, y, groups=None, **settings):
@@ -50,7 +55,9 @@ def test_the_factors_and_their_scatter_are_recovered_in_each_band_of_intensity(n
     rng, df = np.random.default_rng(0), np.tile([4.0, 8, 12], (4000, 1))
     factors = np.repeat([[1, 1, 1], [3, 0.6, 0.6]], 2000, axis=0)
     own = nu / rng.chisquare(nu, df.shape)
-    found = part_variances(rng.lognormal(size=(4000, 1)) * factors * own * rng.chisquare(df), df)
+    found = part_variances(
+        rng.lognormal(size=(4000, 1)) * factors * own * rng.chisquare(df), df, np.arange(4000)
+    )
     for half in (slice(2000), slice(2000, None)):
         np.testing.assert_allclose(np.median(found.relative[half], axis=0), factors[half][0], 0.12)
     assert 0.7 * nu < np.median(found.nu) < 1.4 * nu
@@ -62,7 +69,8 @@ def test_a_noisy_class_costs_nothing_in_the_contrasts_of_the_others():
     X[y == 1, :100] += 3.5
     quiet, noisy = levels(X, against_first(y)).contrasts
     assert np.sum(quiet.fdr[:100] <= 0.05) > 80 > 10 > quiet.n_pooled
-    assert noisy.n_pooled > 20 > 10 * len(noisy.discoveries(0.05))  # which are all false
+    assert np.mean(noisy.p_value <= 0.05) == pytest.approx(0.05, abs=0.02)
+    assert np.median(noisy.standard_error) == pytest.approx(np.sqrt(17 / 4), rel=0.05)
 
 
 def test_replicates_count_as_their_mean():
@@ -201,3 +209,17 @@ def test_the_share_of_true_nulls_lengthens_a_list_but_never_starts_one(seed, sha
     assert (np.diff(rates[np.argsort(p_values)]) >= 0).all()
     if plain.min() <= 0.025:
         assert np.sum(rates <= 0.05) >= np.sum(plain <= 0.05)
+
+
+@pytest.mark.parametrize("size", [2, 4, 30])
+def test_the_shuffles_count_what_the_p_values_would_give(size):
+    rng, y = np.random.default_rng(0), np.repeat([0, 1, 2], size)
+    X = skewed_matrix(len(y), 1000) + np.outer(y == 1, rng.standard_cauchy(1000))
+    X[rng.random(X.shape) < 0.02] = np.nan
+    model = LinearModel(level_model(X.T, against_first(y)), np.isnan(X.T), np.nanmean(X, axis=0))
+    fit = model.fit(X.T)
+    exact = tail_counts(p_value_histograms(model.test(fit, model.variances(fit)).p_value))
+    assert exact[0, 0] > 400
+    np.testing.assert_allclose(
+        tail_counts(model.histograms(fit, model.variances(fit))), exact, atol=2
+    )
