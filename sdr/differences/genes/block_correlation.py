@@ -6,9 +6,9 @@ import numpy as np
 from scipy import stats
 
 from sdr.core.arrays import Array
+from sdr.core.grouping import means_by
 from sdr.design.residuals import least_squares
 from sdr.design.study import StudyDesign
-from sdr.differences.genes.linear_model import LinearModel
 from sdr.differences.genes.model import FIXED_BLOCKS, Model
 
 _MOST_FEATURES = 5000
@@ -31,39 +31,41 @@ def block_correlation(Y: Array, model: Model) -> float:
     ``Y`` is (n_features, n_units). It is 0 if the residuals cannot tell the variance between the
     blocks from that within them.
     """
-    Y = _complete_features(Y, model)
-    sizes = np.bincount(model.blocks)
+    residuals, sizes = _some_residuals(Y, model), np.bincount(model.blocks)
+    means = means_by(residuals, model.blocks)[model.blocks]
     lowest, highest = 1 / (1 - sizes.max()) + _MARGIN, 1 - _MARGIN
     grid = np.linspace(np.arctanh(lowest), np.arctanh(highest), _GRID_SIZE)
-    deviances = np.array([_deviance(Y, replace(model, correlation=rho)) for rho in np.tanh(grid)])
-    deviances = deviances[:, np.isfinite(deviances).all(axis=0)]
+    models = (replace(model, correlation=rho) for rho in np.tanh(grid))
+    deviances = np.array([_deviance(residuals, means, one) for one in models])
     deviances = deviances[:, np.ptp(deviances, axis=0) > 1e-6]
     if not deviances.size:
         return 0.0
     return float(np.tanh(stats.trim_mean(_lowest_points(grid, deviances), _TRIMMED)))
 
 
-def _complete_features(Y: Array, model: Model) -> Array:
-    """Evenly spaced features among the half with fewest gaps. A gap gets its fitted value."""
+def _some_residuals(Y: Array, model: Model) -> Array:
+    """(n_units, n_chosen) of features from the half with fewest gaps; 0 for a gap."""
     n_gaps = np.isnan(Y).sum(axis=1)
     features = np.flatnonzero(n_gaps <= np.median(n_gaps))
-    Y = Y[features[:: 1 + len(features) // _MOST_FEATURES]]
-    return np.where(np.isnan(Y), (model.matrix @ least_squares(model.matrix, Y.T)).T, Y)
+    values = Y[features[:: 1 + len(features) // _MOST_FEATURES]].T
+    residuals = np.nan_to_num(values - model.matrix @ least_squares(model.matrix, values))
+    return residuals[:, np.sum(residuals**2, axis=0) > 1e-20 * np.nansum(values**2, axis=0)]
 
 
-def _deviance(Y: Array, model: Model) -> Array:
+def _deviance(residuals: Array, means: Array, model: Model) -> Array:
     """(n_features,) -2 times the restricted log likelihood, but for a constant.
 
     That is df log(weighted sum of squares) + log det(covariance) + log det(information).
+    ``residuals`` (n_units, n_features) are of any fit, and ``means`` are their blocks' means.
     """
-    prepared = LinearModel(model, np.isnan(Y), np.zeros(len(Y)))
-    squares, df = prepared.fit(Y).squares.sum(axis=1), prepared.patterns.part_df.sum()
-    of_covariance = -np.log(model.mean_weights(np.bincount(model.blocks))).sum()
-    eigenvalues = np.linalg.eigvalsh(prepared.patterns.inverse[0])
-    rank = len(model.blocks) - round(df)
-    of_information = -np.log(eigenvalues[len(eigenvalues) - rank :]).sum()
-    is_exact = squares <= 1e-24 * np.sum(Y**2, axis=1)
-    return df * np.log(np.where(is_exact, np.nan, squares)) + of_covariance + of_information
+    weights, columns = model.mean_weights(np.bincount(model.blocks)), model.columns.T
+    removed = 1 - np.sqrt(weights)[model.blocks, None]  # of the mean, to make the units independent
+    whitened = columns - removed * means_by(columns, model.blocks)[model.blocks]
+    basis, lengths, _ = np.linalg.svd(whitened, full_matrices=False)
+    rank, values = np.count_nonzero(lengths > 1e-7), residuals - removed * means
+    squares = np.sum(values**2, axis=0) - np.sum((basis[:, :rank].T @ values) ** 2, axis=0)
+    log_determinants = 2 * np.log(lengths[:rank]).sum() - np.log(weights).sum()
+    return (len(values) - rank) * np.log(squares) + log_determinants
 
 
 def _lowest_points(grid: Array, values: Array) -> Array:

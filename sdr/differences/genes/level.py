@@ -174,22 +174,24 @@ def _count_shuffled(X: Array, job: calibration.ShuffleJob) -> Arrays:
     assert job.model is not None
     Y = _of_units(X, design)
     model = _prepared(Y, job.model)
-    spreads = None if units.has_blocks else _cell_spreads(model, Y, design)
-    Y = by_features(lambda part: units.means(residuals(part, design)), X, transposed=True)
-    if spreads is not None:
+    fit, spreads = model.fit(Y), None
+    if units.has_blocks:  # the residuals keep what the units of a block share
+        Y -= fit.coefficients @ job.model.columns
+    else:
+        spreads = _cell_spreads(model, fit, design)
+        Y = by_features(lambda part: units.means(residuals(part, design)), X, transposed=True)
         Y /= spreads[:, units.cells]
     fits = (model.fit(Y, shuffle, spreads) for shuffle in job.shuffles)
     return {"histograms": np.array([model.histograms(fit, model.variances(fit)) for fit in fits])}
 
 
-def _cell_spreads(model: LinearModel, Y: Array, design: StudyDesign) -> Array:
+def _cell_spreads(model: LinearModel, fit: Fit, design: StudyDesign) -> Array:
     """(n_features, n_cells) the residuals' standard deviations, which are never 0.
 
     They lie nearer to each feature's own than those that the test assumes, so that the shuffles
     show what it costs to assume too little difference.
     """
-    fit, sizes = model.fit(Y), np.bincount(design.units.cells)
-    relative = model.variances(fit).relative
+    sizes, relative = np.bincount(design.units.cells), model.variances(fit).relative
     assumed = relative * np.sum(fit.squares / relative, axis=1, keepdims=True) / design.residual_df
     variances = (fit.squares + LEAST_NU * assumed) / (sizes - 1 + LEAST_NU)
     return np.sqrt(np.where(assumed > 0, variances, 1.0))

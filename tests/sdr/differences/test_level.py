@@ -94,14 +94,15 @@ def test_pairs_are_compared_within_themselves():
     assert overall(X, y).fdr.min() > 0.05
 
 
-def test_a_lone_sample_does_not_turn_the_effect_that_the_pairs_show():
+def test_single_samples_do_not_turn_the_effect_that_the_pairs_show():
     rng = np.random.default_rng(0)
-    patient, y = np.r_[0:4, 0:5], np.repeat([0, 1], [4, 5])
-    X = 2 * rng.normal(size=(5, 300))[patient] + 0.1 * rng.normal(size=(9, 300))
-    X[:, 0] += y - 12.0 * (patient == 4)
+    patient, y = np.r_[0:8, 0:10], np.repeat([0, 1], [8, 10])
+    X = 2 * rng.normal(size=(10, 300))[patient] + 0.1 * rng.normal(size=(18, 300))
+    X[:, 0] += y - 8.0 * (patient >= 8)
     found = overall(X, y, patient)
     assert X[y == 1, 0].mean() < X[y == 0, 0].mean()
     assert found.effect[0] == pytest.approx(1, abs=0.2) and found.t[0] > 0
+    assert found.n_shuffles and found.fdr[0] <= 0.05
     np.testing.assert_allclose(found.effect, found.fitted[1] - found.fitted[0])
 
 
