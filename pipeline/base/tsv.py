@@ -80,12 +80,15 @@ def number_rows(numbers: np.ndarray) -> list[str]:
     """
     if not len(numbers):
         return []
-    numbers = np.ascontiguousarray(numbers + 0.0, dtype=np.float64)  # without a minus on a zero
+    numbers = np.add(numbers, 0.0, dtype=np.float64, order="C")  # without a minus on a zero
     text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)
     if np.isnan(numbers).any():
         text = text.replace(b"null", b"")
-    if (numbers == np.rint(numbers)).any():
-        text = text.replace(b".0,", b",").replace(b".0]", b"]")
+    is_whole = numbers == np.rint(numbers)
+    if is_whole[:, :-1].any():
+        text = text.replace(b".0,", b",")
+    if is_whole[:, -1].any():
+        text = text.replace(b".0]", b"]")
     return text[2:-2].replace(b",", b"\t").decode().split("]\t[")
 
 
@@ -118,7 +121,13 @@ def _lines(columns: Iterable[Iterable[Any]]) -> str:
     parts: list[Iterable[str]] = []
     for are_floats, neighbours in groupby(columns, _holds_plain_floats):
         if are_floats:
-            parts.append(number_rows(_rounded(np.array(list(neighbours), dtype=np.float64).T)))
+            parts.append(
+                number_rows(
+                    _rounded(
+                        np.stack([np.asarray(one) for one in neighbours], axis=1, dtype=np.float64)
+                    )
+                )
+            )
         else:
             parts += map(_cells, neighbours)
     return "\n".join([*map("\t".join, zip(*parts, strict=True)), ""])
