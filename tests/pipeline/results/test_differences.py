@@ -16,7 +16,6 @@ from tests.finished_runs import (
     CONTROL,
     FORMULA,
     SCRIPT,
-    UNTESTED,
     analysed,
     files,
     finished,
@@ -38,11 +37,11 @@ def lines(kind, name):
 
 
 @pytest.fixture(scope="module")
-def two_genes():
-    """As "two", but the probes whose correlation changes are of different genes."""
+def one_gene():
+    """As "two", but the probes whose correlation changes are of one gene."""
     series = planted("two")
-    series = replace(series, symbols=(*series.symbols[:4], "OTHER", *series.symbols[5:]))
-    return analysed(series, **UNTESTED, evaluate="none")
+    series = replace(series, symbols=(*series.symbols[:4], "PAIR", *series.symbols[5:]))
+    return analysed(series, signature=False)
 
 
 def test_the_table_and_the_counts_hold_the_planted_probes():
@@ -63,10 +62,11 @@ def test_the_table_and_the_counts_hold_the_planted_probes():
     assert summary("two")["beyond_mean"]["verdict"] == "signal"
 
 
-def test_a_pair_is_listed_unless_it_is_one_gene(two_genes):
-    assert summary("two")["differences"]["pairs"] == 0
+def test_a_pair_is_listed_unless_it_is_one_gene(one_gene):
+    assert summarise_differences(one_gene)["pairs"] == 0
+    two_genes = outcome("two")
     pairs = {name: list(cells) for name, cells in pairs_table(two_genes).items()}
-    assert (pairs["probe_a"][0], pairs["symbol_b"][0]) == ("p3", "OTHER")
+    assert (pairs["probe_a"][0], pairs["symbol_b"][0]) == ("p3", "VAR")
     series = two_genes.cohort.series
     logs = pd.DataFrame(np.log2(series.expression[:, 3:5]))
     for name in (CASE, CONTROL):
@@ -106,11 +106,11 @@ def test_noise_has_no_differences():
     assert not lines("noise", "differences.gmt")
 
 
-def test_the_changes_count_what_came_and_went(two_genes, tmp_path):
+def test_the_changes_count_what_came_and_went(one_gene, tmp_path):
     results = Results(str(finished("two", tmp_path / "run")))
     same = changed_differences(results, results.latest(), outcome("two"))
     assert all(one["gained"] == one["lost"] == 0 for one in same.values())
-    changed = changed_differences(results, results.latest(), two_genes)
-    assert changed["pairs"]["before"] == 0 < changed["pairs"]["now"] == changed["pairs"]["gained"]
+    changed = changed_differences(results, results.latest(), one_gene)
+    assert changed["pairs"]["now"] == 0 < changed["pairs"]["before"] == changed["pairs"]["lost"]
     lost = changed_differences(results, results.latest(), outcome("noise"))["mean"]
     assert lost["lost"] == lost["before"] == summary("two")["differences"]["mean"]
