@@ -21,6 +21,7 @@ from tests.finished_runs import files, finished, outcome, planted
 from tests.second_studies import study
 
 RELEASES = sorted((Path(__file__).parents[2] / "released").glob("*.tar.xz"))
+INCOMPLETE = ("partly_paired",)  # those that 0.2.0 tested within pairs, beside single samples
 
 
 @pytest.fixture
@@ -105,6 +106,9 @@ def test_every_run_of_a_release_is_read_whole(archive, tmp_path):
             assert n_found == (found["mean"] or 0, found["variance"] or 0)
             assert len(record.pairs.probes) == (found["n_pairs_listed"] or 0)
         assert not record.reading_notices
+        assert record.has_untested_effects == (
+            folder.parts[-1] in INCOMPLETE or folder.parts[-3] in INCOMPLETE
+        )
 
 
 @pytest.mark.parametrize("lost", [(), ("latest.json",)])
