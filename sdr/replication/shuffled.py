@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from sdr.core.arrays import Array
-from sdr.core.grouping import codes_of, means_by
+from sdr.core.grouping import codes_of, means_by, observed_means
 from sdr.core.random import Stream, rng
 from sdr.design.residuals import least_squares
 from sdr.design.shuffles import distinct_shuffles
@@ -117,7 +117,7 @@ def shuffled_alone(
 
 
 def spread_statistics(X: Array, design: StudyDesign, weights: Array | None, orders: Array) -> Array:
-    """Return the t of the distances from the class medians, which each shuffle takes anew."""
+    """Return the t of the root distances from the class medians, which each shuffle takes anew."""
     distances = distances_of(X, design)
     model = spread_model(distances.under(None), design)
     # The model's columns are the classes but the first, against which each is measured.
@@ -126,8 +126,10 @@ def spread_statistics(X: Array, design: StudyDesign, weights: Array | None, orde
     )
 
     def under(shuffle: Array | None) -> Array:
-        """A gap gets the mean distance, which is 1."""
-        return np.nan_to_num(distances.under(shuffle), copy=False, nan=1.0).T
+        """A gap gets its feature's mean, which spares each shuffle a fit around the gaps."""
+        roots = distances.under(shuffle).T
+        gaps = np.isnan(roots)
+        return np.where(gaps, observed_means(roots), roots) if gaps.any() else roots
 
     return np.array([contrast.t(under(one), k) for k, one in enumerate([None, *orders[1:]])])
 

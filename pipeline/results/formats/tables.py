@@ -68,9 +68,10 @@ def parse_frame(content: bytes, n_rows: int | None = None) -> pd.DataFrame:
         nrows=n_rows,
         keep_default_na=False,
         na_values={name: [""] for name in header if name not in texts},
-        dtype=dict.fromkeys(texts, "category"),
+        dtype=dict.fromkeys(texts, object),
     )
     for name in texts:
-        distinct = np.array([unguard(cell) for cell in frame[name].cat.categories], dtype=object)
-        frame[name] = pd.Series(distinct[frame[name].cat.codes.to_numpy()], dtype=object)
+        codes, cells = pd.factorize(frame[name].to_numpy(), use_na_sentinel=False)
+        distinct = np.array([unguard(cell) for cell in cells], dtype=object)
+        frame[name] = pd.Series(distinct[codes], dtype=object)
     return frame.rename(columns=unguard)
