@@ -87,14 +87,27 @@ def adaptive_rates(rates: Array, p_values: Array) -> Array:
     return np.where(rates < 1, np.clip(null_share * rates, min(first_rate, 1), 1), 1.0)
 
 
+def no_longer_than_pooled(adaptive: Array, plain: Array, p_values: Array, pooled: Array) -> Array:
+    """The ``adaptive`` rates, as far as their lists are no longer than limma's; then the ``plain``.
+
+    Where thousands of genes differ, so do whole arrays, and the weakest findings are the least
+    likely to hold elsewhere. So the share of true nulls may win back what the classes' own
+    variances cost, and no more. ``pooled`` are the p-values of limma's test.
+    """
+    ranked = np.minimum.accumulate(_ranked_rates(pooled)[::-1])[::-1]
+    at_same_rank = np.ones(len(plain))
+    at_same_rank[np.argsort(p_values, kind="stable")[: len(ranked)]] = ranked
+    return np.maximum(adaptive, np.minimum(plain, at_same_rank))
+
+
 def n_discoveries(p_values: Array, fdr: float) -> int:
     """By Benjamini and Hochberg's rule alone."""
-    return int(np.flatnonzero(_ranked_rates(p_values, fdr) <= fdr).max(initial=-1)) + 1
+    return int(np.flatnonzero(_ranked_rates(p_values) <= fdr).max(initial=-1)) + 1
 
 
-def _ranked_rates(p_values: Array, largest: float = 1.0) -> Array:
-    """n p / rank for the p-values up to ``largest``, in rising order."""
-    smallest = np.sort(p_values[p_values <= largest])
+def _ranked_rates(p_values: Array) -> Array:
+    """n p / rank for the p-values below 1, in rising order."""
+    smallest = np.sort(p_values[p_values < 1])
     return smallest * np.count_nonzero(~np.isnan(p_values)) / np.arange(1, len(smallest) + 1)
 
 

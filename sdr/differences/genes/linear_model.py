@@ -6,12 +6,14 @@ which is limma's, takes all classes to be equally noisy. It is too liberal when 
 varies more, or when other classes than the compared ones vary less.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from sdr.core.arrays import Array
+from sdr.core.grouping import observed_means
 from sdr.differences.genes.model import Model
 from sdr.differences.genes.moderation import moderate, trend_basis
 from sdr.differences.genes.part_variances import Variances, part_variances
@@ -45,7 +47,8 @@ class LinearModel:
         """``missing`` is (n_features, n_units). ``intensity`` (n_features,) carries the trend."""
         from sdr.differences.genes.kernels import Layout
 
-        self.model, self._basis = model, trend_basis(intensity)
+        self.model, self._missing, self._intensity = model, missing, intensity
+        self._basis = trend_basis(intensity)
         self._by_intensity = np.argsort(intensity, kind="stable")
         self._gapped = np.flatnonzero(missing.any(axis=1))
         gaps, which = np.unique(missing[self._gapped], axis=0, return_inverse=True)
@@ -65,6 +68,16 @@ class LinearModel:
             observed=self.patterns.observed,
             inverse=self.patterns.inverse,
         )
+
+    @classmethod
+    def of(cls, model: Model, Y: Array) -> Self:
+        """For ``Y`` (n_features, n_units), whose own means carry the trend."""
+        return cls(model, np.isnan(Y), observed_means(Y.T))
+
+    def with_contrasts(self, weights: Array) -> "LinearModel":
+        """The same model, and so the same fits, with other contrasts and no joint test."""
+        model = replace(self.model, contrasts=weights, joint=weights[:0])
+        return LinearModel(model, self._missing, self._intensity)
 
     def fit(self, Y: Array, order: Array | None = None, scales: Array | None = None) -> Fit:
         """Of ``Y`` (n_features, n_units), or of ``Y[:, order]`` times each cell's ``scales``."""
@@ -150,12 +163,3 @@ def _p_values(F: Array, numerator_df: Array, df: Array, largest_p: float) -> Arr
     tails = special.fdtrc(np.broadcast_to(numerator_df, F.shape)[wanted], df[wanted], F[wanted])
     p_values[wanted] = np.maximum(tails, SMALLEST_P)
     return p_values
-
-
-def threshold_p_values(tests: Tests, thresholds: Array | float) -> Array:
-    """That each effect lies within its threshold of 0 (McCarthy and Smyth 2009)."""
-    size, error = np.abs(tests.effect), np.sqrt(tests.variance)
-    nearer = special.stdtr(tests.df, (thresholds - size) / error)
-    farther = special.stdtr(tests.df, (-thresholds - size) / error)
-    was_skipped = tests.p_value == 1
-    return np.where(was_skipped, 1.0, np.clip(nearer + farther, SMALLEST_P, 1))

@@ -21,7 +21,7 @@ _FACTOR_STEPS = 8
 _SMALLEST_FACTOR = 1e-3
 # Values that are tied at a detection floor in most classes would bring nu to 0, and leave the rest
 # of their band with two or three degrees of freedom.
-LEAST_NU = 4.0
+_LEAST_NU = 4.0
 POOLED, WELCH = 1e8, 1e-6  # the values of nu that give those two tests
 
 
@@ -91,4 +91,4 @@ def _nu(squares: Array, df: Array) -> Array:
     by_chance = 2 * (np.count_nonzero(df, axis=2) - 1) / (total_df + 2)
     at_nu_of_one = 2 * (1 - np.sum(expected**2, axis=2)) * total_df / (total_df + 2)
     excess = np.sum(pearson - by_chance, axis=1) / np.maximum(at_nu_of_one.sum(axis=1), 1e-9)
-    return 1 / np.clip(excess, 1 / POOLED, 1 / LEAST_NU)
+    return 1 / np.clip(excess, 1 / POOLED, 1 / _LEAST_NU)

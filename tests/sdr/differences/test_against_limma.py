@@ -11,8 +11,9 @@ from scipy import stats
 from sdr.design.classes import Classes
 from sdr.design.number import Number
 from sdr.design.study import StudyDesign
+from sdr.differences.genes.fold_change import threshold_p_values
 from sdr.differences.genes.level import level_model
-from sdr.differences.genes.linear_model import LinearModel, threshold_p_values
+from sdr.differences.genes.linear_model import LinearModel
 from sdr.differences.genes.part_variances import POOLED
 from tests.sdr.differences.designs import against_first, levels, two_by_two, with_contrasts
 

@@ -10,7 +10,7 @@ from sdr.design.number import Number
 from sdr.design.study import StudyDesign
 from sdr.differences.false_discovery import tail_counts
 from sdr.differences.gene_test import Obstacle
-from sdr.differences.genes.calibration import adaptive_rates
+from sdr.differences.genes.calibration import adaptive_rates, n_discoveries
 from sdr.differences.genes.level import level_model
 from sdr.differences.genes.linear_model import LinearModel
 from sdr.differences.genes.part_variances import part_variances
@@ -224,3 +224,15 @@ def test_the_shuffles_count_what_the_p_values_would_give(size):
     np.testing.assert_allclose(
         tail_counts(model.histograms(fit, model.variances(fit))), exact, atol=2
     )
+
+
+@pytest.mark.parametrize(("ratio", "wins_back"), [(1.0, False), (1.6, True)])
+def test_the_share_of_true_nulls_makes_no_list_longer_than_limmas(ratio, wins_back):
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], [14, 7])
+    X = rng.normal(size=(21, 2000)) * np.where(y, ratio, 1)[:, None]
+    X[y == 1, :800] += 1.3 * ratio
+    found = overall(X, y)
+    n_ours, n_plain = len(found.discoveries(0.05)), n_discoveries(found.p_value, 0.05)
+    assert n_plain <= n_ours <= max(found.n_pooled, n_plain)
+    assert (n_ours > 1.1 * n_plain) == wins_back
+    assert np.mean(found.discoveries(0.05) >= 800) < 0.07
