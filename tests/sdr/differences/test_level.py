@@ -226,13 +226,15 @@ def test_the_shuffles_count_what_the_p_values_would_give(size):
     )
 
 
-@pytest.mark.parametrize(("ratio", "wins_back"), [(1.0, False), (1.6, True)])
-def test_the_share_of_true_nulls_makes_no_list_longer_than_limmas(ratio, wins_back):
+@pytest.mark.parametrize(("ratio", "is_shorter_anyway"), [(1.0, False), (1.6, True)])
+def test_the_share_of_true_nulls_makes_no_list_longer_than_limmas(ratio, is_shorter_anyway):
     rng, y = np.random.default_rng(0), np.repeat([0, 1], [14, 7])
     X = rng.normal(size=(21, 2000)) * np.where(y, ratio, 1)[:, None]
     X[y == 1, :800] += 1.3 * ratio
-    found = overall(X, y)
+    found = overall(X, y, shuffle_genes=False)
     n_ours, n_plain = len(found.discoveries(0.05)), n_discoveries(found.p_value, 0.05)
-    assert n_plain <= n_ours <= max(found.n_pooled, n_plain)
-    assert (n_ours > 1.1 * n_plain) == wins_back
+    adaptive = adaptive_rates(stats.false_discovery_control(found.p_value), found.p_value)
+    n_adaptive = np.sum(adaptive <= 0.05)
+    assert n_adaptive > n_plain + 30 and (n_adaptive < found.n_pooled) == is_shorter_anyway
+    assert n_ours == max(n_plain, min(n_adaptive, found.n_pooled))
     assert np.mean(found.discoveries(0.05) >= 800) < 0.07
