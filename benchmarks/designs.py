@@ -27,7 +27,7 @@ from pipeline.design.choose import select_cohort
 from pipeline.design.cohort import Cohort
 from pipeline.ingest.load import load_series
 from sdr.core.arrays import Array
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 
 FINDINGS = ("Signature", "Level", "Spread", "Pairs", "Beyond the mean")
 N_PLANTED, PLANTED_SHIFT = 20, 2.0  # standard deviations

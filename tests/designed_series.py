@@ -8,7 +8,7 @@ from pipeline.config.analysis import Analysis
 from pipeline.config.design import Design
 from pipeline.data.series import Series
 from pipeline.design.choose import select_cohort
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 
 N_PLANTED = 3
 

@@ -27,8 +27,8 @@ from sdr.core.arrays import Array
 from sdr.core.settings import DifferenceSettings
 from sdr.design.classes import Classes
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import Way
 from sdr.differences.stages import find_levels
+from sdr.discoveries.gene_test import Way
 from sdr.replication.claims import Claims
 from sdr.replication.second_study import SecondStudy
 

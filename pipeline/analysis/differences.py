@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sdr.core.arrays import Array
-from sdr.differences.gene_test import Way
-from sdr.differences.score import combined_score
 from sdr.differences.stages import AllDifferences
+from sdr.discoveries.gene_test import Way
+from sdr.discoveries.score import combined_score
 
 JOINT = "joint"  # of a gene of the signature that differs in no way by itself
 

@@ -14,9 +14,9 @@ from scipy.stats import false_discovery_control
 from pipeline.data.symbols import gene_names
 from sdr.core.arrays import Array
 from sdr.design.contrasts import Contrast
-from sdr.differences.gene_test import GeneTest
 from sdr.differences.genes.calibration import adaptive_rates
 from sdr.differences.stages import AllDifferences
+from sdr.discoveries.gene_test import GeneTest
 
 _COVERAGE = 0.95
 

@@ -17,7 +17,7 @@ from pipeline.config.analysis import Analysis
 from pipeline.design.cohort import Cohort
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr.core.arrays import Array
-from sdr.differences.gene_test import GeneTest
+from sdr.discoveries.gene_test import GeneTest
 
 
 @dataclass(frozen=True)

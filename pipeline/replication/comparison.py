@@ -22,7 +22,7 @@ from pipeline.results.signature.response_columns import observed_columns
 from pipeline.results.summary import describe_response
 from sdr.core.arrays import Array
 from sdr.core.constants import ALPHA
-from sdr.differences.false_discovery import MOST_SHUFFLES
+from sdr.discoveries.false_discovery import MOST_SHUFFLES
 from sdr.replication.second_study import SecondStudy
 from sdr.replication.shared_samples import FEWEST_FEATURES, find_copies
 

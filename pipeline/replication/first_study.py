@@ -11,8 +11,8 @@ from scipy import special
 from pipeline.results.formats.tables import StoredTest
 from pipeline.results.record import RunRecord
 from sdr.core.arrays import Array
-from sdr.differences.gene_test import Way
 from sdr.differences.pairs.scores import bounded_z, class_scores, correlations
+from sdr.discoveries.gene_test import Way
 from sdr.replication.claims import class_weights
 from sdr.replication.power import precision
 

@@ -16,7 +16,7 @@ from pipeline.replication.matching import Matching, Probes
 from pipeline.results.replications import CONTRAST
 from sdr.core.arrays import Array
 from sdr.core.constants import ALPHA
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 from sdr.replication import power
 from sdr.replication.claims import Claims, class_weights
 from sdr.replication.second_study import Retest, SecondStudy

@@ -38,7 +38,7 @@ from pipeline.results.signature.tables import write_tables
 from pipeline.results.summary import summarise, write_summary
 from sdr.core.arrays import Array
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 
 _WHICH = "Give the folder that `slicewise run` names under Results"
 _WRITERS = (

@@ -14,8 +14,8 @@ from sdr.core.blocks import thread_map
 from sdr.core.grouping import observed_means
 from sdr.core.settings import DifferenceSettings
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import GeneTest
 from sdr.differences.stages import AllDifferences, find_differences
+from sdr.discoveries.gene_test import GeneTest
 from sdr.validation import encode_groups, read_response, seed_from
 
 

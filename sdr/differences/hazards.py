@@ -19,10 +19,10 @@ from sdr.design.censored_time import CensoredTime
 from sdr.design.residuals import without_terms
 from sdr.design.study import StudyDesign
 from sdr.design.units import Units
-from sdr.differences.gene_test import GeneTest, Way, slice_difference
 from sdr.differences.genes import calibration
 from sdr.differences.genes.level import Levels
 from sdr.differences.genes.thresholds import P_THRESHOLDS, p_value_histograms
+from sdr.discoveries.gene_test import GeneTest, Way, slice_difference
 from sdr.survival.follow_up import FollowUp
 from sdr.survival.score_tests import (
     FeatureModels,

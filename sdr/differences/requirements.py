@@ -5,8 +5,8 @@ import numpy as np
 from sdr.core.arrays import Array
 from sdr.design.shuffles import distinct_shuffles
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import Obstacle, Untested
 from sdr.differences.genes.calibration import FEWEST_SHUFFLES
+from sdr.discoveries.gene_test import Obstacle, Untested
 
 # Independent units in each class. With fewer than ten, not even a correlation that turns from 0.9
 # to -0.9 stands out among a thousand genes' pairs.

@@ -13,12 +13,12 @@ from sdr.core.settings import DifferenceSettings
 from sdr.design.censored_time import CensoredTime
 from sdr.design.response import Response
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import GeneTest, Obstacle, Untested, Way
 from sdr.differences.genes.level import Levels, compare_levels
 from sdr.differences.genes.spread import Spreads, compare_spreads
 from sdr.differences.hazards import compare_hazards
 from sdr.differences.pairs.all_pairs import Pairs, compare_pairs
 from sdr.differences.requirements import level_obstacle, rows_beyond_mean
+from sdr.discoveries.gene_test import GeneTest, Obstacle, Untested, Way
 
 
 @dataclass(frozen=True)

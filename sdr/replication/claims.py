@@ -6,7 +6,7 @@ import numpy as np
 
 from sdr.core.arrays import Array
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sdr.core.arrays import Array
 from sdr.design.censored_time import CensoredTime
 from sdr.design.response import Response
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 from sdr.replication.claims import level_weights, sides
 
 _LARGEST_Z = 40.0

@@ -18,14 +18,14 @@ from sdr.core.settings import DifferenceSettings
 from sdr.design.classes import Classes
 from sdr.design.contrasts import Contrast, ContrastKind
 from sdr.design.study import StudyDesign
-from sdr.differences.false_discovery import MOST_SHUFFLES, Calibration, tail_counts
-from sdr.differences.gene_test import GeneTest, Untested, Way
 from sdr.differences.genes.calibration import FEWEST_SHUFFLES
 from sdr.differences.genes.level import Levels, level_model
 from sdr.differences.genes.model import Model
 from sdr.differences.pairs.scores import class_scores, testable_features
 from sdr.differences.requirements import rows_beyond_mean
 from sdr.differences.stages import find_differences, find_levels
+from sdr.discoveries.false_discovery import MOST_SHUFFLES, Calibration, tail_counts
+from sdr.discoveries.gene_test import GeneTest, Untested, Way
 from sdr.replication import shuffled
 from sdr.replication.claims import Claims, class_weights, level_weights, sides
 from sdr.replication.shuffled import ShuffledContrast

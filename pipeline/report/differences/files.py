@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.report.drawing.findings import Findings
 from pipeline.results.formats.summary import DifferenceSummary
 from sdr.core.arrays import Array
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 
 N_ROWS = 100  # of each table on the page
 Record = dict[str, Any]

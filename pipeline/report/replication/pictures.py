@@ -12,7 +12,7 @@ from pipeline.report.drawing.clouds import Layer, cloud, name_points
 from pipeline.report.drawing.findings import Groups
 from pipeline.results.replications import KINDS
 from sdr.core.grouping import slice_values
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 from sdr.survival.follow_up import FollowUp
 
 _NAMED = 8

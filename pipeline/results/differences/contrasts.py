@@ -11,7 +11,7 @@ from pipeline.base.tsv import Guarded, Table, guard, write_blocks, write_lines, 
 from pipeline.results.differences.exports import signed_ranking_lines
 from pipeline.results.formats.names import CONTRAST_POINTS, CONTRASTS, LISTS, list_file
 from sdr.core.arrays import Array
-from sdr.differences.gene_test import GeneTest
+from sdr.discoveries.gene_test import GeneTest
 
 N_NAMED_POINTS = 12  # the leading genes of a volcano plot
 _GRID = (160, 110)  # cells across and up; a point on the page is about two cells wide

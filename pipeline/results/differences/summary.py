@@ -15,8 +15,8 @@ from pipeline.results.differences.wording import Wording
 from sdr.core.arrays import Array
 from sdr.core.constants import ALPHA
 from sdr.design.contrasts import Contrast
-from sdr.differences.gene_test import GeneTest, Obstacle, Way
 from sdr.differences.requirements import FEWEST_BEYOND_MEAN
+from sdr.discoveries.gene_test import GeneTest, Obstacle, Way
 
 _LEADING = 10
 _REMEDIES = {

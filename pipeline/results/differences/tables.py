@@ -8,7 +8,7 @@ from pipeline.analysis.outcome import Outcome
 from pipeline.base.tsv import Table, write_table
 from pipeline.results.formats.names import DIFFERENCE_VALUES, DIFFERENCES, PAIRS
 from sdr.core.arrays import Array
-from sdr.differences.gene_test import GeneTest, Way
+from sdr.discoveries.gene_test import GeneTest, Way
 
 N_DRAWN_LEVELS, N_DRAWN_SPREADS, N_DRAWN_PAIRS, N_DRAWN_MEMBERS = 40, 6, 6, 12
 

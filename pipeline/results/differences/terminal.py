@@ -7,7 +7,7 @@ from pipeline.base.labels import brief_labels
 from pipeline.data.symbols import gene_name
 from pipeline.results.differences.wording import WHY_THE_CONTROL
 from pipeline.results.formats.names import LISTS
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 
 _NAMED, _MODULES_NAMED = 6, 3
 _MOST_CONTRASTS, _NAMED_IN_TABLE = 20, 3

@@ -9,7 +9,7 @@ from pipeline.analysis.outcome import Outcome
 from pipeline.base.tsv import guard, write_lines
 from pipeline.data.symbols import gene_names
 from pipeline.results.differences.exports import distinct, gene_set_lines, ranking_lines, untied
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 
 
 def write_exports(outcome: Outcome, directory: Path) -> None:

@@ -23,7 +23,7 @@ from pipeline.results.signature.response_columns import (
     observed_columns,
 )
 from sdr.core.arrays import Array
-from sdr.differences.gene_test import GeneTest
+from sdr.discoveries.gene_test import GeneTest
 
 
 def write_tables(outcome: Outcome, directory: Path) -> None:

@@ -15,9 +15,9 @@ from sdr.core.blocks import BlockMap
 from sdr.core.settings import DifferenceSettings
 from sdr.design.shuffles import distinct_shuffles
 from sdr.design.study import StudyDesign
-from sdr.differences.false_discovery import N_THRESHOLDS, Calibration, shuffles_for, tail_counts
 from sdr.differences.genes.model import Model
 from sdr.differences.genes.thresholds import p_value_histograms, thresholds_reached
+from sdr.discoveries.false_discovery import N_THRESHOLDS, Calibration, shuffles_for, tail_counts
 
 _USUAL_SHUFFLES = 99
 FEWEST_SHUFFLES = 39  # with fewer arrangements than this, the F distribution has to serve

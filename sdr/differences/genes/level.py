@@ -9,7 +9,6 @@ from sdr.core.blocks import BlockMap
 from sdr.core.grouping import means_by, observed_means
 from sdr.core.settings import DifferenceSettings
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import GeneTest, Way, slice_difference
 from sdr.differences.genes import calibration
 from sdr.differences.genes.block_correlation import with_blocks
 from sdr.differences.genes.fold_change import beyond_fold_p_values
@@ -21,6 +20,7 @@ from sdr.differences.genes.linear_model import (
 )
 from sdr.differences.genes.model import Model
 from sdr.differences.genes.part_variances import POOLED
+from sdr.discoveries.gene_test import GeneTest, Way, slice_difference
 from sdr.survival.score_tests import FeatureModels
 
 _OVERALL = -1  # the last of the model's tests; the design's contrasts come before it

@@ -14,7 +14,6 @@ from sdr.core.blocks import BlockMap
 from sdr.core.grouping import indicators, means_by, observed_means
 from sdr.core.settings import DifferenceSettings
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import GeneTest, Way, slice_difference
 from sdr.differences.genes import calibration
 from sdr.differences.genes.block_correlation import with_blocks
 from sdr.differences.genes.distances import distances_of
@@ -22,6 +21,7 @@ from sdr.differences.genes.linear_model import LinearModel, Tests
 from sdr.differences.genes.model import Model
 from sdr.differences.genes.part_variances import POOLED
 from sdr.differences.genes.spread_trend import expected_spreads, follows_level, slice_medians
+from sdr.discoveries.gene_test import GeneTest, Way, slice_difference
 
 _MEAN_ROOT = 0.82218  # of |z|, for a standard normal z
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.differences.false_discovery import N_THRESHOLDS
+from sdr.discoveries.false_discovery import N_THRESHOLDS
 
 _EXPONENTS = np.geomspace(1, 300, N_THRESHOLDS)
 P_THRESHOLDS = 10.0**-_EXPONENTS  # falling from 0.1

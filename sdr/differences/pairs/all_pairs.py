@@ -16,8 +16,6 @@ from sdr.core.settings import DifferenceSettings
 from sdr.design.shuffles import distinct_shuffles
 from sdr.design.study import StudyDesign
 from sdr.design.units import Units
-from sdr.differences.false_discovery import Calibration, shuffles_for, tail_counts
-from sdr.differences.gene_test import GeneTest, Obstacle, Untested, Way, slice_difference
 from sdr.differences.genes.linear_model import SMALLEST_P
 from sdr.differences.pairs import tiles
 from sdr.differences.pairs.causes import Causes, find_causes
@@ -28,6 +26,8 @@ from sdr.differences.pairs.scores import (
     slice_weights,
     testable_features,
 )
+from sdr.discoveries.false_discovery import Calibration, shuffles_for, tail_counts
+from sdr.discoveries.gene_test import GeneTest, Obstacle, Untested, Way, slice_difference
 
 MOST_LISTED = 20_000
 # A shuffle costs a pass over all pairs. 39 are the fewest that give p = 0.025, which a verdict on

@@ -13,7 +13,7 @@ from scipy import special
 
 from sdr.core.arrays import Array, Arrays
 from sdr.core.products import Factor
-from sdr.differences.false_discovery import N_THRESHOLDS
+from sdr.discoveries.false_discovery import N_THRESHOLDS
 
 _FLOOR_P = 1e-3  # a pair with a larger nominal p-value is never counted
 _THRESHOLDS_A_DOUBLING = 100

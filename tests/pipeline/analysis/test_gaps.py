@@ -9,7 +9,7 @@ from pipeline.config.analysis import Analysis
 from pipeline.results.summary import summarise
 from sdr import recipe
 from sdr.design.classes import Classes
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 
 FIT_ONLY = {"permutations": 0, "resamples": 0, "evaluate": "none", "pairs": False}
 

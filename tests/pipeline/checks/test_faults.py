@@ -3,7 +3,7 @@ import pytest
 
 from pipeline.base.errors import InputError
 from pipeline.checks.inspection import with_array_warnings
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 from tests.designed_series import (
     alternating,
     analysed,

@@ -8,7 +8,7 @@ from pipeline.base.errors import InputError
 from pipeline.data.counts import are_counts
 from pipeline.preprocessing.counts import Depths
 from pipeline.preprocessing.quantiles import Quantiles
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 from tests.designed_series import (
     alternating,
     analysed,

@@ -16,7 +16,7 @@ from pipeline.design.choose import select_cohort
 from pipeline.results.formats.design import StoredDesign
 from pipeline.results.formats.summary import Summary
 from pipeline.results.record import RunRecord
-from sdr.differences.gene_test import Way
+from sdr.discoveries.gene_test import Way
 from tests.finished_runs import files, finished, outcome, planted
 from tests.second_studies import study
 

@@ -10,9 +10,9 @@ from sdr import Differences
 from sdr.core.settings import DifferenceSettings
 from sdr.design.classes import Classes
 from sdr.design.study import StudyDesign
-from sdr.differences.false_discovery import Calibration
-from sdr.differences.score import combined_score
 from sdr.differences.stages import find_differences
+from sdr.discoveries.false_discovery import Calibration
+from sdr.discoveries.score import combined_score
 
 
 def planted(n=80, p=120):

@@ -8,13 +8,13 @@ from sdr import Differences
 from sdr.design.classes import Classes
 from sdr.design.number import Number
 from sdr.design.study import StudyDesign
-from sdr.differences.false_discovery import tail_counts
-from sdr.differences.gene_test import Obstacle
 from sdr.differences.genes.calibration import adaptive_rates, n_discoveries
 from sdr.differences.genes.level import level_model
 from sdr.differences.genes.linear_model import LinearModel
 from sdr.differences.genes.part_variances import part_variances
 from sdr.differences.genes.thresholds import p_value_histograms
+from sdr.discoveries.false_discovery import tail_counts
+from sdr.discoveries.gene_test import Obstacle
 from tests.sdr.differences.designs import against_first, levels, two_by_two
 from tests.skewed_matrix import skewed_matrix
 

@@ -10,8 +10,8 @@ from benchmarks.cohorts import real_cohort
 from pipeline.preprocessing.preprocessor import Preprocessor
 from sdr.design.classes import Classes
 from sdr.design.study import StudyDesign
-from sdr.differences.gene_test import Way
 from sdr.differences.genes.level import level_model
+from sdr.discoveries.gene_test import Way
 from sdr.replication import power, shuffled
 from sdr.replication.claims import Claims
 from sdr.replication.second_study import SecondStudy

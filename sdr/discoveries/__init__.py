@@ -1,0 +1,1 @@
+"""What a test of every feature returns, and its false discovery rates."""
