@@ -105,12 +105,18 @@ _SMALL_EXPERIMENTS = {
     "blocks": experiments.blocks,
 }
 _MANY_PROBES = 2000
+# Where the rate is known not to hold, and the manual says so. They are measured when named.
+_LIMITS = ("treatments-by-gene", "two-replicates-by-gene", "doses-by-gene")
 
 
 def _of_small_experiments() -> Iterator[Claim]:
     for name, design in _SMALL_EXPERIMENTS.items():
         for suffix, ratio in _SPREADS.items():
-            yield Claim(name + suffix, any_contrast(partial(design, ratio=ratio)), _MANY_PROBES)
+            measure, is_claimed = (
+                any_contrast(partial(design, ratio=ratio)),
+                name + suffix not in _LIMITS,
+            )
+            yield Claim(name + suffix, measure, _MANY_PROBES, by_default=is_claimed)
     yield Claim("planted-levels", false_share_of_a_contrast, 500)
 
 

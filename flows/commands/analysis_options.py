@@ -16,7 +16,7 @@ _DIFFERENCES = panel(
         "min_fold",
         "FOLD",
         "List a gene's level only if it changes by significantly more than this factor, such as "
-        "1.5. The default, 1, lists a change of any size.",
+        "1.5. The default, 1.0, lists a change of any size.",
         kind=float,
     ),
     Flag(

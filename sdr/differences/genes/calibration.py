@@ -78,13 +78,17 @@ def adaptive_rates(rates: Array, p_values: Array) -> Array:
 
     That share is twice that of the p-values above one half (Storey, Taylor and Siegmund 2004). With
     correlated features the estimate is poor where little differs. So it is at least one half, and
-    it only lengthens a list: the first discovery must pass without it, and by Benjamini and
-    Hochberg's rule at half the rate, since the F distribution is least exact that far out.
+    it only lengthens a list: the first discovery must pass without it, at `first_discovery_rate`.
     """
     p_values = p_values[~np.isnan(p_values)]
     null_share = np.clip(2 * (1 + np.sum(p_values > 0.5)) / max(len(p_values), 1), 0.5, 1)
-    first_rate = max(rates.min(), 2 * _ranked_rates(p_values).min(initial=1))
-    return np.where(rates < 1, np.clip(null_share * rates, min(first_rate, 1), 1), 1.0)
+    lowest = max(rates.min(), first_discovery_rate(p_values))
+    return np.where(rates < 1, np.maximum(null_share * rates, lowest), 1.0)
+
+
+def first_discovery_rate(p_values: Array) -> float:
+    """Twice the lowest of Benjamini and Hochberg's rates, since F is least exact that far out."""
+    return min(2 * float(_ranked_rates(p_values).min(initial=1)), 1.0)
 
 
 def no_longer_than_pooled(adaptive: Array, plain: Array, p_values: Array, pooled: Array) -> Array:

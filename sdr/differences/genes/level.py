@@ -69,6 +69,7 @@ def compare_levels(
     else:
         p_values = beyond_fold_p_values(model, fit, variances, design, settings.min_fold)
         pooled_p_values = beyond_fold_p_values(model, fit, pooled, design, settings.min_fold)
+    cautious_p_values = model.test(fit, model.variances(fit, cautious=True), settings.fdr).p_value
     shuffled = calibration.shuffled_counts(
         count_shuffled, X, design, settings, map_blocks, "level shuffles", model.model
     )
@@ -83,13 +84,15 @@ def compare_levels(
             p_value, shuffled[:, number], of_any_shift.p_value
         )
         adaptive = calibration.adaptive_rates(plain, p_value)
+        rates = calibration.no_longer_than_pooled(adaptive, plain, p_value, pooled_p_value)
+        lowest_rate = calibration.first_discovery_rate(cautious_p_values[:, number])
         test = GeneTest(
             way=Way.LEVEL,
             is_tested=~np.isnan(p_value),
             effect=widest_gap,
             statistic=np.nan_to_num(of_any_shift.F),
             p_value=np.nan_to_num(p_value, nan=1.0),
-            fdr=calibration.no_longer_than_pooled(adaptive, plain, p_value, pooled_p_value),
+            fdr=np.maximum(rates, lowest_rate),
             fitted=fitted,
             rows=np.arange(len(design)),
             slices=slices,

@@ -89,8 +89,14 @@ class LinearModel:
         fit_features(np.ascontiguousarray(Y), order, scales, self._layout, *fit)
         return fit
 
-    def variances(self, fit: Fit, nu_if_known: float | None = None) -> Variances:
-        """With the common one moderated. A feature is tested if it has residuals and varies."""
+    def variances(
+        self, fit: Fit, nu_if_known: float | None = None, *, cautious: bool = False
+    ) -> Variances:
+        """With the common one moderated. A feature is tested if it has residuals and varies.
+
+        ``cautious`` is as in `part_variances`. A part's variance then scatters more between the
+        features than the common one does, so the prior counts less: 1 / d0 grows by 1 / nu.
+        """
         rounding = 1e-24 * np.einsum("gc,gc->g", fit.coefficients, fit.coefficients)
         squares, total = fit.squares, np.einsum("gk->g", fit.squares)
         is_tested = self._has_residuals & ~np.isnan(total)
@@ -99,11 +105,14 @@ class LinearModel:
             is_tested[exact] &= fitted_range**2 > rounding[exact]
             squares = squares + rounding[:, None] * self._part_df
         tested = self._by_intensity[is_tested[self._by_intensity]]
-        found = part_variances(squares, self._part_df, tested, nu_if_known)
+        found = part_variances(squares, self._part_df, tested, nu_if_known, cautious=cautious)
         rows = slice(None) if is_tested.all() else is_tested
-        found.common[rows], found.common_df[rows] = moderate(
-            found.common[rows], found.common_df[rows], self._basis[rows]
-        )
+        residual_df = found.common_df[rows].copy()
+        found.common[rows], df = moderate(found.common[rows], residual_df, self._basis[rows])
+        if cautious:
+            prior_df, nu = df - residual_df, found.nu[rows]
+            df = residual_df + prior_df * nu / (prior_df + nu)
+        found.common_df[rows] = df
         return found
 
     def test(self, fit: Fit, variances: Variances, largest_p: float = 1.0) -> Tests:

@@ -36,13 +36,21 @@ class Variances(NamedTuple):
 
 
 def part_variances(
-    squares: Array, df: Array, tested: Array, nu_if_known: float | None = None
+    squares: Array,
+    df: Array,
+    tested: Array,
+    nu_if_known: float | None = None,
+    *,
+    cautious: bool = False,
 ) -> Variances:
     """From the parts' sums of ``squares`` on ``df`` degrees of freedom, both (n_features, n_parts).
 
     ``tested`` lists the features that have a positive total of both, in the order of their
     intensities. With ``nu_if_known`` nothing is estimated, and the factors are 1. The estimate of
     d is (nu + squares / (f v)) / (nu + df), scaled to a mean of 1 over the parts.
+
+    All the scatter of d may belong to one part, whose own nu is then smaller by the number of
+    parts. A ``cautious`` estimate gives that nu to every part.
     """
     from sdr.differences.genes.statistic_kernels import shrink_parts
 
@@ -54,6 +62,8 @@ def part_variances(
         chosen = tested[np.arange(n_chosen) * len(tested) // n_chosen].reshape(n_bands, -1)
         factors = _factors(squares[chosen], df[chosen])
         nu_of_band = _nu(squares[chosen] / factors[:, None], df[chosen])
+        n_parts = np.count_nonzero(df[chosen].any(axis=1), axis=1)
+        nu_of_band = nu_of_band / n_parts if cautious else np.maximum(nu_of_band, _LEAST_NU)
     band, relative = np.full(len(df), -1), np.ones(df.shape)
     band[tested] = np.arange(len(tested)) * n_bands // max(len(tested), 1)
     nu = nu_of_band[band]
@@ -91,4 +101,4 @@ def _nu(squares: Array, df: Array) -> Array:
     by_chance = 2 * (np.count_nonzero(df, axis=2) - 1) / (total_df + 2)
     at_nu_of_one = 2 * (1 - np.sum(expected**2, axis=2)) * total_df / (total_df + 2)
     excess = np.sum(pearson - by_chance, axis=1) / np.maximum(at_nu_of_one.sum(axis=1), 1e-9)
-    return 1 / np.clip(excess, 1 / POOLED, 1 / _LEAST_NU)
+    return 1 / np.maximum(excess, 1 / POOLED)

@@ -238,3 +238,15 @@ def test_the_share_of_true_nulls_makes_no_list_longer_than_limmas(ratio, is_shor
     assert n_adaptive > n_plain + 30 and (n_adaptive < found.n_pooled) == is_shorter_anyway
     assert n_ours == max(n_plain, min(n_adaptive, found.n_pooled))
     assert np.mean(found.discoveries(0.05) >= 800) < 0.07
+
+
+def test_a_class_whose_spread_differs_from_gene_to_gene_seldom_starts_a_list():
+    """Three replicates cannot show each gene's own spread. limma lists something in most draws."""
+    design, ours, pooled = against_first(np.arange(12) // 3), 0, 0
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(12, 1000))
+        X[3:6] *= np.exp(0.6 * rng.normal(size=1000))
+        test = levels(X, design, shuffle_genes=False).contrasts[0]
+        ours, pooled = ours + (test.fdr.min() <= 0.05), pooled + (test.n_pooled > 0)
+    assert ours <= 9 and pooled >= 45
