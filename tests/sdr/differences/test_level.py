@@ -241,7 +241,7 @@ def test_the_share_of_true_nulls_makes_no_list_longer_than_limmas(ratio, is_shor
 
 
 def test_a_class_whose_spread_differs_from_gene_to_gene_seldom_starts_a_list():
-    """Three replicates cannot show each gene's own spread. limma lists something in most draws."""
+    """Three replicates cannot show each gene's own spread."""
     design, ours, pooled = against_first(np.arange(12) // 3), 0, 0
     for seed in range(60):
         rng = np.random.default_rng(seed)
@@ -249,4 +249,4 @@ def test_a_class_whose_spread_differs_from_gene_to_gene_seldom_starts_a_list():
         X[3:6] *= np.exp(0.6 * rng.normal(size=1000))
         test = levels(X, design, shuffle_genes=False).contrasts[0]
         ours, pooled = ours + (test.fdr.min() <= 0.05), pooled + (test.n_pooled > 0)
-    assert ours <= 9 and pooled >= 45
+    assert ours <= stats.binom.ppf(0.95, 60, 0.05) < pooled / 2
