@@ -1,6 +1,6 @@
 """What many contrasts add to a run, and what the choice of a gene's probe costs. Prints tables.
 
-python -m benchmarks.contrasts speed [--probes N] [--gene-sets N] [--no-symbols]
+python -m benchmarks.contrasts speed [--probes N] [--cores N] [--gene-sets N] [--no-symbols]
 python -m benchmarks.contrasts probes [--shared FOLDER]
 """
 
@@ -33,6 +33,7 @@ from pipeline.report.page import draw_report
 from pipeline.results.directory import Results
 from pipeline.results.record import RunRecord
 from pipeline.runs.outputs import write_findings
+from sdr.core.blocks import thread_map
 from sdr.design.study import StudyDesign
 
 LEVELS_ALONE = Analysis(signature=False, pairs=False)
@@ -87,8 +88,8 @@ def random_gene_sets(series: Series, n_sets: int) -> GeneSets | None:
     return GeneSets("random.gmt", "", members, dict.fromkeys(members, "a random set"))
 
 
-def step_seconds(cohort: Cohort, gene_sets: GeneSets | None) -> pd.DataFrame:
-    """A row for each step of a run on one core, with the seconds of the clock and the processor."""
+def step_seconds(cohort: Cohort, gene_sets: GeneSets | None, cores: int = 1) -> pd.DataFrame:
+    """A row for each step of a run, with the seconds of the clock and the processor."""
     seconds = {}
 
     def step(name: str, action: Callable[[], Any]) -> Any:
@@ -99,7 +100,7 @@ def step_seconds(cohort: Cohort, gene_sets: GeneSets | None) -> pd.DataFrame:
 
     with TemporaryDirectory() as staged_name, TemporaryDirectory() as results_name:
         staged, results = Path(staged_name), Results(f"{results_name}/run")
-        outcome = step("Statistics", lambda: analyse(cohort, LEVELS_ALONE))
+        outcome = step("Statistics", lambda: analyse(cohort, LEVELS_ALONE, thread_map(cores)))
         step("Tables, lists and gene sets", lambda: write_findings(outcome, staged, {}, gene_sets))
         step("The page", lambda: draw_report(RunRecord.read(staged)))
         step("Checksums and the history", lambda: results.add(staged, {}, {}))
@@ -113,7 +114,9 @@ def speed(arguments: argparse.Namespace) -> None:
     many = factorial_cohort(arguments.probes, not arguments.no_symbols)
     one = _WithOneContrast(**{field.name: getattr(many, field.name) for field in fields(many)})
     gene_sets = random_gene_sets(many.series, arguments.gene_sets)
-    with_one, with_many = step_seconds(one, gene_sets), step_seconds(many, gene_sets)
+    with_one, with_many = (
+        step_seconds(cohort, gene_sets, arguments.cores) for cohort in (one, many)
+    )
     added = with_many - with_one
     n_contrasts = len(many.design.contrasts)
     header("Seconds", "1 contrast", f"{n_contrasts} contrasts", "Added", "Added processor time")
@@ -159,6 +162,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["speed", "probes"])
     parser.add_argument("--probes", type=int, default=54_675)
+    parser.add_argument("--cores", type=int, default=2, help="for the shuffles, as in a run")
     parser.add_argument("--gene-sets", type=int, default=0, help="how many random sets to test")
     parser.add_argument("--no-symbols", action="store_true", help="so that each probe is a gene")
     parser.add_argument("--shared", type=Path, default=Path("../shared"))

@@ -20,6 +20,7 @@ from sdr.differences.genes.part_variances import Variances, part_variances
 from sdr.differences.genes.thresholds import P_THRESHOLDS, p_value_histograms
 
 SMALLEST_P = 1e-300
+_FEATURES_IN_CACHE = 2048
 
 
 class Fit(NamedTuple):
@@ -50,10 +51,10 @@ class LinearModel:
         self.model, self._missing, self._intensity = model, missing, intensity
         self._basis = trend_basis(intensity)
         self._by_intensity = np.argsort(intensity, kind="stable")
-        self._gapped = np.flatnonzero(missing.any(axis=1))
-        gaps, which = np.unique(missing[self._gapped], axis=0, return_inverse=True)
+        gapped = np.flatnonzero(missing.any(axis=1))
+        gaps, which = np.unique(missing[gapped], axis=0, return_inverse=True)
         self._pattern = np.zeros(len(missing), dtype=np.int64)  # 0 is the complete one
-        self._pattern[self._gapped] = 1 + which.ravel()
+        self._pattern[gapped] = 1 + which.ravel()
         self.patterns = model.on_patterns(~np.pad(gaps, ((1, 0), (0, 0))))
         self._part_df = self.patterns.part_df[self._pattern]
         self._has_residuals = self._part_df.sum(axis=1) > 0.5
@@ -117,12 +118,9 @@ class LinearModel:
 
     def test(self, fit: Fit, variances: Variances, largest_p: float = 1.0) -> Tests:
         """A p-value above ``largest_p`` may be given as 1."""
-        from sdr.differences.genes.statistic_kernels import denominators
-
-        shares = self.patterns.contrast_shares
-        variance, df = denominators(variances, shares, self._pattern)
-        is_estimable = ~np.isnan(shares[:, 0])[self._pattern]
-        effect = np.where(is_estimable, fit.coefficients @ self._contrasts, np.nan)
+        totals, df = self._totals_and_df(variances, self.patterns.contrast_shares)
+        effect = np.where(np.isnan(totals), np.nan, fit.coefficients @ self._contrasts)
+        variance = totals * variances.common[:, None]
         F = effect**2 / variance
         tests = Tests(effect, variance, F, df, _p_values(F, np.ones(1), df, largest_p))
         if not len(self.model.joint):
@@ -135,9 +133,15 @@ class LinearModel:
         from sdr.differences.genes.statistic_kernels import count_contrasts
 
         shares, thresholds = self.patterns.contrast_shares, -special.ndtri(P_THRESHOLDS / 2)
-        counts = count_contrasts(
-            fit.coefficients, self._contrasts, variances, shares, self._pattern, thresholds
-        )
+        counts = np.zeros((shares.shape[1], len(thresholds)), dtype=np.int32)
+        for start in range(0, len(self._pattern), _FEATURES_IN_CACHE):
+            run = slice(start, start + _FEATURES_IN_CACHE)
+            some, pattern = Variances._make(part[run] for part in variances), self._pattern[run]
+            effects, totals = (
+                fit.coefficients[run] @ self._contrasts,
+                _products(shares, some.relative, pattern),
+            )
+            count_contrasts(effects, totals, some, shares, pattern, thresholds, counts)
         if not len(self.model.joint):
             return counts
         joint = self._joint_test(fit, variances, P_THRESHOLDS[0])
@@ -145,23 +149,32 @@ class LinearModel:
 
     def _joint_test(self, fit: Fit, variances: Variances, largest_p: float) -> Tests:
         """The numerator has Box's degrees of freedom, which unequal variances lower."""
-        from sdr.differences.genes.statistic_kernels import denominators
-
-        shares, relative = self.patterns.joint_shares, variances.relative
+        shares = self.patterns.joint_shares
         has_contrast = shares.sum(axis=1, keepdims=True) > 0.5
-        shares = np.where(has_contrast, shares, np.nan)[:, :, None]
-        expected, df = denominators(variances, shares, self._pattern)
-        F = self._quadratic(fit.coefficients, self.patterns.joint_form) / expected
-        mean = expected / variances.common[:, None]
-        numerator_df = mean**2 / self._quadratic(relative, self.patterns.joint_products)
+        totals, df = self._totals_and_df(variances, np.where(has_contrast, shares, np.nan)[:, None])
+        explained = self._quadratic(self.patterns.joint_form, fit.coefficients)
+        F = explained / (totals * variances.common[:, None])
+        numerator_df = totals**2 / self._quadratic(self.patterns.joint_products, variances.relative)
         nothing = np.full(F.shape, np.nan)
         return Tests(nothing, nothing, F, df, _p_values(F, numerator_df, df, largest_p))
 
-    def _quadratic(self, rows: Array, matrices: Array) -> Array:
+    def _totals_and_df(self, variances: Variances, shares: Array) -> tuple[Array, Array]:
+        """(n_features, n_tests) what each test divides by, over the common variance; and its df."""
+        from sdr.differences.genes.statistic_kernels import degrees_of_freedom
+
+        totals = _products(shares, variances.relative, self._pattern)
+        return totals, degrees_of_freedom(variances, totals, shares, self._pattern)
+
+    def _quadratic(self, matrices: Array, rows: Array) -> Array:
         """(n_features, 1) r'Mr, for each feature's row r and the matrix M of its pattern."""
-        products, gapped = rows @ matrices[0], self._gapped
-        products[gapped] = np.einsum("ga,gab->gb", rows[gapped], matrices[self._pattern[gapped]])
-        return np.einsum("ga,ga->g", products, rows)[:, None]
+        return np.einsum("ga,ga->g", _products(matrices, rows, self._pattern), rows)[:, None]
+
+
+def _products(matrices: Array, rows: Array, pattern: Array) -> Array:
+    """(n_features, n_matrix_rows) the matrix of each feature's pattern, times the feature's row."""
+    products, gapped = rows @ matrices[0].T, np.flatnonzero(pattern)
+    products[gapped] = np.einsum("gab,gb->ga", matrices[pattern[gapped]], rows[gapped])
+    return products
 
 
 def _p_values(F: Array, numerator_df: Array, df: Array, largest_p: float) -> Array:

@@ -30,7 +30,7 @@ class Patterns(NamedTuple):
     observed: Array  # (n_patterns, n_units) bool
     inverse: Array  # (n_patterns, n_columns, n_columns) of the weighted cross products
     part_df: Array  # (n_patterns, n_parts) residual degrees of freedom
-    # (n_patterns, n_parts, n_contrasts) times the parts' variances, they sum to a contrast's
+    # (n_patterns, n_contrasts, n_parts) times the parts' variances, they sum to a contrast's
     # variance. NaN for a contrast that the observed units do not determine.
     contrast_shares: Array
     # (n_patterns, n_columns, n_columns) b'Qb is the sum of squares that the joint test explains.
@@ -103,7 +103,9 @@ class Model:
         contrasts = self.scaled(self.contrasts)
         undetermined = np.linalg.norm(contrasts @ inverse @ products - contrasts, axis=2)
         is_estimable = undetermined < 1e-6 * np.linalg.norm(contrasts, axis=1)
-        shares = np.where(is_estimable[:, None], members @ (influence @ contrasts.T) ** 2, np.nan)
+        shares = np.where(
+            is_estimable[..., None], (contrasts @ influence.mT) ** 2 @ members.T, np.nan
+        )
         joint = self._joint_tables(products, influence, part_of_row)
         return Patterns(observed, inverse, np.where(part_df > 1e-6, part_df, 0.0), shares, *joint)
 

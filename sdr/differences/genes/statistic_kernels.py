@@ -6,7 +6,7 @@ from sdr.core.arrays import Array
 from sdr.core.jit import inner_kernel, kernel
 from sdr.differences.genes.part_variances import Variances
 
-_STEPS_A_UNIT = 256  # of z, in the table that finds a statistic's threshold
+_STEPS_A_UNIT, _LARGEST_STEPPED_Z = 256, 4  # of z, in the table that finds a statistic's threshold
 
 
 @kernel
@@ -36,47 +36,45 @@ def shrink_parts(
 
 
 @inner_kernel
-def _satterthwaite(variances: Variances, j: int, shares: Array, test: int, total: float) -> float:
+def _load_feature(variances: Variances, j: int, feature: Array) -> None:
+    """Fill (3, n_parts) with its relative variances, its shares of the df, and 1 / (nu + df)."""
+    residual_df = 0.0
+    for k in range(feature.shape[1]):
+        residual_df += variances.part_df[j, k]
+    for k in range(feature.shape[1]):
+        feature[0, k] = variances.relative[j, k]
+        feature[1, k] = variances.part_df[j, k] / residual_df
+        feature[2, k] = 1 / (variances.nu[j] + variances.part_df[j, k])
+
+
+@inner_kernel
+def _satterthwaite(feature: Array, common_df: float, shares: Array, total: float) -> float:
     """The degrees of freedom of ``total``, which is the sum over the parts of share times variance.
 
     1 / df = 1 / common df + sum over the parts of (w - p)^2 / (nu + df of the part), where w is a
     part's share of that total, and p its share of the residual degrees of freedom. Without
     moderation, that is Welch's formula.
     """
-    residual_df, inverse = 0.0, 1 / variances.common_df[j]
+    inverse, scale = 1 / common_df, 1 / total
     for k in range(len(shares)):
-        residual_df += variances.part_df[j, k]
-    for k in range(len(shares)):
-        df = variances.part_df[j, k]
-        imbalance = shares[k, test] * variances.relative[j, k] / total - df / residual_df
-        inverse += imbalance**2 / (variances.nu[j] + df)
+        inverse += (shares[k] * feature[0, k] * scale - feature[1, k]) ** 2 * feature[2, k]
     return 1 / inverse
 
 
-@inner_kernel
-def _row_times(row: Array, matrix: Array, out: Array) -> None:
-    for c in range(len(out)):
-        out[c] = 0.0
-    for k in range(len(row)):
-        for c in range(len(out)):
-            out[c] += row[k] * matrix[k, c]
-
-
 @kernel
-def denominators(variances: Variances, shares: Array, pattern: Array) -> tuple[Array, Array]:
-    """(n_features, n_tests) twice: what each test divides by, and its degrees of freedom.
+def degrees_of_freedom(variances: Variances, totals: Array, shares: Array, pattern: Array) -> Array:
+    """(n_features, n_tests) of ``totals``: the relative variances times ``shares``, summed.
 
-    ``shares`` is (n_patterns, n_parts, n_tests).
+    ``shares`` is (n_patterns, n_tests, n_parts).
     """
-    totals = np.empty((len(pattern), shares.shape[2]))
-    df = np.empty(totals.shape)
-    for j in range(len(pattern)):
-        own_shares, row = shares[pattern[j]], totals[j]
-        _row_times(variances.relative[j], own_shares, row)
-        for test in range(len(row)):
-            df[j, test] = _satterthwaite(variances, j, own_shares, test, row[test])
-            row[test] *= variances.common[j]
-    return totals, df
+    df, feature = np.empty(totals.shape), np.empty((3, shares.shape[2]))
+    for j in range(len(totals)):
+        _load_feature(variances, j, feature)
+        for c in range(totals.shape[1]):
+            df[j, c] = _satterthwaite(
+                feature, variances.common_df[j], shares[pattern[j], c], totals[j, c]
+            )
+    return df
 
 
 @inner_kernel
@@ -90,35 +88,38 @@ def normal_equivalent(t_squared: float, df: float) -> float:
 
 @kernel
 def count_contrasts(
-    coefficients: Array,
-    contrasts: Array,
+    effects: Array,
+    totals: Array,
     variances: Variances,
     shares: Array,
     pattern: Array,
     thresholds: Array,
-) -> Array:
-    """(n_contrasts, n_thresholds) how many features' z lie between each threshold and the next.
+    histograms: Array,
+) -> None:
+    """Add to (n_contrasts, n_thresholds) the features whose z lie between a threshold and the next.
 
-    ``contrasts`` is (n_columns, n_contrasts). No p-value is computed, which would take far longer.
+    ``effects`` is (n_features, n_contrasts), and the next four are as in `degrees_of_freedom`. No
+    p-value is computed, which would take far longer.
     """
-    n_contrasts, least_z, last = contrasts.shape[1], thresholds[0], len(thresholds) - 1
-    histograms = np.zeros((n_contrasts, len(thresholds)), dtype=np.int32)
-    steps = np.arange(int(thresholds[last] * _STEPS_A_UNIT) + 1) / _STEPS_A_UNIT
+    least_z, last, feature = thresholds[0], len(thresholds) - 1, np.empty((3, shares.shape[2]))
+    steps = np.arange(_STEPS_A_UNIT * _LARGEST_STEPPED_Z + 1) / _STEPS_A_UNIT
     reached_at_step = np.searchsorted(thresholds, steps, side="right") - 1
-    effects, totals = np.empty(n_contrasts), np.empty(n_contrasts)
-    for j in range(len(pattern)):
-        own_shares, common = shares[pattern[j]], variances.common[j]
-        _row_times(coefficients[j], contrasts, effects)
-        _row_times(variances.relative[j], own_shares, totals)
+    large = np.empty(effects.shape[1], dtype=np.uint64)
+    for j in range(len(effects)):
+        common, common_df = variances.common[j], variances.common_df[j]
         # The square of t exceeds that of its z by at least this much.
-        least = least_z**2 * (1 + (least_z**2 + 1) / (2 * variances.common_df[j])) * common
-        for c in range(n_contrasts):
-            if effects[c] ** 2 >= least * totals[c]:
-                df = _satterthwaite(variances, j, own_shares, c, totals[c])
-                z = normal_equivalent(effects[c] ** 2 / (common * totals[c]), df)
-                if z >= least_z:
-                    reached = reached_at_step[int(min(z, thresholds[last]) * _STEPS_A_UNIT)]
-                    while reached < last and thresholds[reached + 1] <= z:
-                        reached += 1
-                    histograms[c, reached] += 1
-    return histograms
+        least, n_large = least_z**2 * (1 + (least_z**2 + 1) / (2 * common_df)) * common, 0
+        for c in range(len(large)):  # without a branch, which would often be mispredicted
+            large[n_large] = c
+            n_large += effects[j, c] ** 2 >= least * totals[j, c]
+        if n_large:
+            _load_feature(variances, j, feature)
+        for place in range(n_large):
+            c = large[place]
+            df = _satterthwaite(feature, common_df, shares[pattern[j], c], totals[j, c])
+            z = normal_equivalent(effects[j, c] ** 2 / (common * totals[j, c]), df)
+            if z >= least_z:
+                reached = reached_at_step[int(min(z, _LARGEST_STEPPED_Z) * _STEPS_A_UNIT)]
+                while reached < last and thresholds[reached + 1] <= z:
+                    reached += 1
+                histograms[c, reached] += 1
