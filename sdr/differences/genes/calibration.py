@@ -22,6 +22,7 @@ from sdr.discoveries.false_discovery import N_THRESHOLDS, Calibration, shuffles_
 _USUAL_SHUFFLES = 99
 FEWEST_SHUFFLES = 39  # with fewer arrangements than this, the F distribution has to serve
 _SHUFFLES_A_BLOCK = 25
+_MANY_FINDINGS, _STRICT_SHARE = 20, 0.01
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,16 @@ def adaptive_rates(rates: Array, p_values: Array) -> Array:
 def first_discovery_rate(p_values: Array) -> float:
     """Twice the lowest of Benjamini and Hochberg's rates, since F is least exact that far out."""
     return min(2 * float(_ranked_rates(p_values).min(initial=1)), 1.0)
+
+
+def cautious_first_rate(p_values: Array, cautious_p_values: Array) -> float:
+    """The rate at which a list may start: that of its first discovery with cautious variances.
+
+    Wrong variances give a few strong findings, or many weak ones. So a list of twenty that passes
+    at a hundredth of the rate needs no more caution.
+    """
+    of_many = _ranked_rates(p_values)[_MANY_FINDINGS - 1 :].min(initial=1) / _STRICT_SHARE
+    return min(first_discovery_rate(cautious_p_values), float(of_many))
 
 
 def no_longer_than_pooled(adaptive: Array, plain: Array, p_values: Array, pooled: Array) -> Array:

@@ -85,7 +85,7 @@ def compare_levels(
         )
         adaptive = calibration.adaptive_rates(plain, p_value)
         rates = calibration.no_longer_than_pooled(adaptive, plain, p_value, pooled_p_value)
-        lowest_rate = calibration.first_discovery_rate(cautious_p_values[:, number])
+        lowest_rate = calibration.cautious_first_rate(p_value, cautious_p_values[:, number])
         test = GeneTest(
             way=Way.LEVEL,
             is_tested=~np.isnan(p_value),

@@ -49,8 +49,7 @@ def part_variances(
     intensities. With ``nu_if_known`` nothing is estimated, and the factors are 1. The estimate of
     d is (nu + squares / (f v)) / (nu + df), scaled to a mean of 1 over the parts.
 
-    All the scatter of d may belong to one part, whose own nu is then smaller by the number of
-    parts. A ``cautious`` estimate gives that nu to every part.
+    A ``cautious`` estimate has the smaller nu of `_cautious_nu`.
     """
     from sdr.differences.genes.statistic_kernels import shrink_parts
 
@@ -62,8 +61,10 @@ def part_variances(
         chosen = tested[np.arange(n_chosen) * len(tested) // n_chosen].reshape(n_bands, -1)
         factors = _factors(squares[chosen], df[chosen])
         nu_of_band = _nu(squares[chosen] / factors[:, None], df[chosen])
-        n_parts = np.count_nonzero(df[chosen].any(axis=1), axis=1)
-        nu_of_band = nu_of_band / n_parts if cautious else np.maximum(nu_of_band, _LEAST_NU)
+        if cautious:
+            nu_of_band = _cautious_nu(nu_of_band, factors, df[chosen].mean(axis=1))
+        else:
+            nu_of_band = np.maximum(nu_of_band, _LEAST_NU)
     band, relative = np.full(len(df), -1), np.ones(df.shape)
     band[tested] = np.arange(len(tested)) * n_bands // max(len(tested), 1)
     nu = nu_of_band[band]
@@ -102,3 +103,14 @@ def _nu(squares: Array, df: Array) -> Array:
     at_nu_of_one = 2 * (1 - np.sum(expected**2, axis=2)) * total_df / (total_df + 2)
     excess = np.sum(pearson - by_chance, axis=1) / np.maximum(at_nu_of_one.sum(axis=1), 1e-9)
     return 1 / np.maximum(excess, 1 / POOLED)
+
+
+def _cautious_nu(nu: Array, factors: Array, df: Array) -> Array:
+    """(n_bands,) with 1 / nu times the number of parts, plus var(log f) / sqrt(total df).
+
+    All the scatter of d may belong to one part. And few arrays can agree or disagree by chance in
+    all features at once, so the factors are the less certain, the more they differ. ``factors``
+    and ``df`` are (n_bands, n_parts).
+    """
+    factor_scatter = np.average(np.log(factors) ** 2, axis=1, weights=df)
+    return 1 / (np.count_nonzero(df, axis=1) / nu + factor_scatter / np.sqrt(df.sum(axis=1)))
