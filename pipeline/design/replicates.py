@@ -40,6 +40,8 @@ def check_replication(cohort: Cohort) -> list[Notice]:
         "levels are tested with a variance that is borrowed from the other samples and genes, and "
         "one odd sample can make a finding. Confirm what matters in new samples."
     )
+    if np.bincount(of_cell).min() == 1:
+        text += " A comparison with a single sample does not keep to its false discovery rate."
     return [Notice(Code.SMALL_CLASSES, text, cohort.series.samples_at(is_small[units.of_sample]))]
 
 
