@@ -13,7 +13,7 @@ from sdr.core.arrays import Array
 
 @dataclass(frozen=True)
 class Study:
-    """Values with a design, in the terms of `sdr.Differences.fit` as far as those reach."""
+    """Values with a design."""
 
     X: Array  # (n_samples, n_probes) on the log scale, unless they are counts
     y: Array  # classes, a number, or with `event` a time

@@ -1,9 +1,11 @@
 """How the claims reach slicewise. No other module of this package calls it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +24,6 @@ from pipeline.replication.comparison import compare_studies
 from pipeline.replication.first_study import FirstStudy
 from pipeline.results.replications import KINDS, counts_of
 from pipeline.runs.outputs import write_findings
-from sdr import Differences
 from sdr.core.arrays import Array
 from sdr.core.settings import DifferenceSettings
 from sdr.design.classes import Classes
@@ -46,26 +47,22 @@ class Found:
 
 
 def differences(study: Study, seed: int) -> Found:
-    """Use the public estimator, unless the study has what only a run can take."""
-    if study.event is not None or study.are_counts:
-        return _differences_of_a_run(study, seed)
-    fit = Differences(ALPHA, random_state=seed).fit(study.X, study.y, study.groups, study.covariate)
-    return Found(
-        _passing(fit.mean_fdr_),
-        _passing(fit.variance_fdr_),
-        None if fit.n_pairs_ is None else fit.pairs_,
-        None if np.isnan(fit.beyond_mean_p_) else fit.beyond_mean_p_,
-    )
-
-
-def _differences_of_a_run(study: Study, seed: int) -> Found:
+    """Return what a run would find. The level's shuffles are spared as in `level_contrasts`."""
     cohort, analysis = cohort_of(study), _analysis(study, seed)
-    found = cohort_differences(cohort, fit_log_values(cohort, analysis), analysis)
+    prepared = fit_log_values(cohort, analysis)
+    settings = replace(analysis.difference_settings(), shuffle_genes=False)
+    unshuffled = find_levels(prepared.log_values, cohort.design, settings)
+
+    def run_stage(name: str, stage: Callable[[], Any]) -> Any:
+        is_spared = name == "levels" and not unshuffled.genes.discoveries(ALPHA).size
+        return unshuffled if is_spared else stage()
+
+    found = cohort_differences(cohort, prepared, analysis, run_stage=run_stage)
     level, spread = (
-        test.discoveries(ALPHA) if test.was_made else None
+        prepared.kept[test.discoveries(ALPHA)] if test.was_made else None
         for test in (found.levels.genes, found.spreads.genes)
     )
-    pairs = found.pairs.listed if found.pairs.genes.was_made else None
+    pairs = prepared.kept[found.pairs.listed] if found.pairs.genes.was_made else None
     return Found(level, spread, pairs, found.beyond_mean_p_value)
 
 
@@ -87,10 +84,6 @@ def level_contrasts(study: Study, seed: int) -> dict[str, Array]:
         if not any(map(len, found.values())):
             break
     return found
-
-
-def _passing(rates: Array) -> Array | None:
-    return None if np.isnan(rates).all() else np.flatnonzero(rates <= ALPHA)
 
 
 def cohort_of(study: Study) -> Cohort:

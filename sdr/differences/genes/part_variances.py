@@ -81,10 +81,11 @@ def _factors(squares: Array, df: Array) -> Array:
     """
     part_df, feature_df = df.sum(axis=1), df.sum(axis=2)
     has_residuals, factors = part_df > 0, np.ones(part_df.shape)
+    part_shares = part_df / part_df.sum(axis=1, keepdims=True)
     for _ in range(_FACTOR_STEPS):
         precisions = feature_df / np.einsum("bgk,bk->bg", squares, 1 / factors)
         factors = np.einsum("bg,bgk->bk", precisions, squares) / np.where(has_residuals, part_df, 1)
-        factors /= np.average(factors, axis=1, weights=part_df, keepdims=True)
+        factors /= np.sum(factors * part_shares, axis=1, keepdims=True)
         factors = np.where(has_residuals, np.maximum(factors, _SMALLEST_FACTOR), 1.0)
     return factors
 
