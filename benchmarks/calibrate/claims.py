@@ -106,7 +106,7 @@ _SMALL_EXPERIMENTS = {
 }
 _MANY_PROBES = 2000
 # Where the rate is known not to hold, and the manual says so. They are measured when named.
-_LIMITS = ("treatments-by-gene", "two-replicates-by-gene", "doses-by-gene", "blocks-by-gene")
+_LIMITS = ("treatments-by-gene", "blocks-by-gene")
 
 
 def _of_small_experiments() -> Iterator[Claim]:

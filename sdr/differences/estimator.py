@@ -25,8 +25,8 @@ class Differences(BaseEstimator):
     Each of the three lists has its own false discovery rate.
 
     Level is limma's moderated F test with a trend in intensity, except that each class may have a
-    variance of its own. Spread is the pooled test on the roots of the distances from the class
-    medians. A pair's statistic is::
+    variance of its own. Spread is the pooled test on the distances from the class
+    medians, to the power 3/4. A pair's statistic is::
 
         sum over classes of (n_h - 3) (z_h - mean z)^2
 

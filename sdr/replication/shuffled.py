@@ -117,7 +117,7 @@ def shuffled_alone(
 
 
 def spread_statistics(X: Array, design: StudyDesign, weights: Array | None, orders: Array) -> Array:
-    """Return the t of the root distances from the class medians, which each shuffle takes anew."""
+    """Return the t of the distances from the class medians, which each shuffle takes anew."""
     distances = distances_of(X, design)
     model = spread_model(distances.under(None), design)
     # The model's columns are the classes but the first, against which each is measured.
@@ -127,9 +127,9 @@ def spread_statistics(X: Array, design: StudyDesign, weights: Array | None, orde
 
     def under(shuffle: Array | None) -> Array:
         """A gap gets its feature's mean, which spares each shuffle a fit around the gaps."""
-        roots = distances.under(shuffle).T
-        gaps = np.isnan(roots)
-        return np.where(gaps, observed_means(roots), roots) if gaps.any() else roots
+        damped = distances.under(shuffle).T
+        gaps = np.isnan(damped)
+        return np.where(gaps, observed_means(damped), damped) if gaps.any() else damped
 
     return np.array([contrast.t(under(one), k) for k, one in enumerate([None, *orders[1:]])])
 

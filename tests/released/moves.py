@@ -105,7 +105,7 @@ MOVES = (
         ("mostly_single", _TABLES, "*.paired", CellsChanged(1)),
     ),
     *_moves(
-        "Spreads are tested on the roots of the distances, and are those that the test fitted.",
+        "Spreads are tested on damped distances with pooled variances, and shown as fitted.",
         (_ALL, _TABLES, "*log2_spread_ratio", Within(0.6)),
         (_ALL, _TABLES, "log2_variance_ratio", Within(2)),
         (_ALL, "ranking.tsv", "variance_statistic variance_p", RankCorrelation(0.65)),

@@ -1,8 +1,7 @@
 """The units' distances from the centre of their class, under any shuffle of the response.
 
-It is their square roots that are compared. Distances are skewed, and vary more where they are
-larger, so an outlier in a small class would look much like a wider spread. Their roots are about
-normal.
+They are damped by the power 3/4. Plain distances are so skewed that the test cannot see a small
+class that is narrower, and their square roots lose a fifth of its power in large classes.
 """
 
 from abc import ABC, abstractmethod
@@ -17,6 +16,8 @@ from sdr.design.residuals import comparable_residuals, residuals
 from sdr.design.response import Response
 from sdr.design.study import StudyDesign
 from sdr.differences.genes.spread_trend import slice_medians
+
+DAMPING = 0.75
 
 
 class Distances(ABC):
@@ -39,7 +40,7 @@ class Distances(ABC):
 
     @abstractmethod
     def under(self, shuffle: Array | None) -> Array:
-        """(n_features, n_units) the roots of the distances. None stands for the real response."""
+        """(n_features, n_units) the damped distances. None stands for the real response."""
 
 
 class FromMedians(Distances):
@@ -55,12 +56,12 @@ class FromMedians(Distances):
             self.missing = np.isnan(self.under(None))
 
     def under(self, shuffle: Array | None) -> Array:
-        from sdr.differences.genes.kernels import root_distances
+        from sdr.differences.genes.kernels import damped_distances
 
         units = self._units
         distances = np.empty(self.missing.shape)
         classes = (units.slices if shuffle is None else units.slices[shuffle])[units.of_sample]
-        root_distances(self._residuals, self._samples, classes, units.of_sample, distances)
+        damped_distances(self._residuals, self._samples, classes, units.of_sample, distances)
         return distances
 
 
@@ -88,7 +89,7 @@ class FromCurve(Distances):
         if shuffled is not None:
             left = residuals(left, shuffled)
             left -= slice_medians(left, np.zeros(len(left), dtype=np.int64))
-        return self._units.means(np.sqrt(np.abs(left)))
+        return self._units.means(np.abs(left) ** DAMPING)
 
 
 def distances_of(X: Array, design: StudyDesign) -> Distances:

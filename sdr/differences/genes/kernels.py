@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr.core.arrays import Array
-from sdr.core.jit import kernel
+from sdr.core.jit import inner_kernel, kernel
 from sdr.solvers.kernels.algebra import dot
 
 
@@ -102,17 +102,24 @@ def fit_features(
                 sums[np.uint64(mean_part[i])] += values[i] ** 2
 
 
+@inner_kernel
+def _damped(deviation: float) -> float:
+    """Its size to the power 3/4, `distances.DAMPING`. Two roots are faster than a power."""
+    root = np.sqrt(abs(deviation))
+    return root * np.sqrt(root)
+
+
 @kernel
-def root_distances(
+def damped_distances(
     ordered: Array, samples: Array, classes: Array, units: Array, out: Array
 ) -> None:
-    """The root of each unit's distance from its class's median, into ``out`` (n_features, n_units).
+    """Each unit's damped distance from its class's median, into ``out`` (n_features, n_units).
 
     Row j of ``ordered`` holds a feature's values in rising order with NaN last, and row j of
     ``samples`` says whose they are. So the medians of any classes take one pass, and no sort.
 
     A class of m values lies closer to its own median than to the true one. For normal values that
-    lowers the mean root by about 0.65 / m of itself, or 0.94 / m if m is odd and one distance is 0.
+    lowers their mean by about 0.72 / m of itself, or 0.89 / m if m is odd and one distance is 0.
     That is undone. A class of fewer than three values counts as missing.
     """
     n_samples, n_classes = ordered.shape[1], classes.max() + 1
@@ -130,18 +137,18 @@ def root_distances(
         for c in range(n_classes):
             m = counts[c]
             medians[c] = (by_class[c, (m - 1) // 2] + by_class[c, m // 2]) / 2 if m > 2 else np.nan
-            scales[c] = m / (m - (0.94 if m % 2 else 0.65))
+            scales[c] = m / (m - (0.89 if m % 2 else 0.72))
         if len(row) == n_samples:  # no replicates
             for i in range(n_samples):
                 h = np.uint64(classes[i])
-                row[np.uint64(units[i])] = np.sqrt(abs(by_sample[i] - medians[h])) * scales[h]
+                row[np.uint64(units[i])] = _damped(by_sample[i] - medians[h]) * scales[h]
             continue
         row[:] = 0.0
         replicates[:] = 0.0
         for i in range(n_samples):
             if not np.isnan(by_sample[i]):
                 h = np.uint64(classes[i])
-                row[units[i]] += np.sqrt(abs(by_sample[i] - medians[h])) * scales[h]
+                row[units[i]] += _damped(by_sample[i] - medians[h]) * scales[h]
                 replicates[units[i]] += 1.0
         for unit in range(len(row)):
             row[unit] /= replicates[unit]  # NaN for a unit without a value

@@ -1,6 +1,6 @@
 """Which features differ in spread: a moderated test of the distances from the class medians.
 
-This is Brown and Forsythe's test, on the distances' square roots. The class medians are taken out
+This is Brown and Forsythe's test, on slightly damped distances. The class medians are taken out
 before the shuffles, and again within each, so a shift of the means changes neither the statistics
 nor their null. Equal spreads give equally noisy distances, so the variances are pooled.
 """
@@ -16,14 +16,14 @@ from sdr.core.settings import DifferenceSettings
 from sdr.design.study import StudyDesign
 from sdr.differences.genes import calibration
 from sdr.differences.genes.block_correlation import with_blocks
-from sdr.differences.genes.distances import distances_of
+from sdr.differences.genes.distances import DAMPING, distances_of
 from sdr.differences.genes.linear_model import LinearModel, Tests
 from sdr.differences.genes.model import Model
 from sdr.differences.genes.part_variances import POOLED
 from sdr.differences.genes.spread_trend import expected_spreads, follows_level, slice_medians
 from sdr.discoveries.gene_test import GeneTest, Way, slice_difference
 
-_MEAN_ROOT = 0.82218  # of |z|, for a standard normal z
+_MEAN_DAMPED = 0.79726  # of |z|^DAMPING, for a standard normal z
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,14 @@ def compare_spreads(
     shuffled = calibration.shuffled_counts(
         _count_shuffled, X, design, settings, map_blocks, "spread shuffles", model.model
     )[:, 0]
-    spreads = distances.scale * (_fitted_roots(Y, model, design) / _MEAN_ROOT) ** 2
+    spreads = distances.scale * (_fitted_distances(Y, model, design) / _MEAN_DAMPED) ** (
+        1 / DAMPING
+    )
 
     # The same test, with each class's distances over what its level leads one to expect.
     expected = expected_spreads(slice_medians(X, units.sample_slices), spreads)
     for run in feature_runs(X.shape):
-        Y[run] /= np.sqrt(expected[units.slices, run].T)
+        Y[run] /= expected[units.slices, run].T ** DAMPING
     beyond_trend = np.nan_to_num(_test(model, Y).p_value[:, 0], nan=1.0)
     follows = follows_level(X, units.sample_slices, spreads, expected, beyond_trend, level_p_values)
     p_value = np.nan_to_num(test.p_value[:, 0], nan=1.0)
@@ -89,7 +91,7 @@ def spread_model(Y: Array, design: StudyDesign) -> Model:
     return with_blocks(model, Y, design)
 
 
-def _fitted_roots(Y: Array, model: LinearModel, design: StudyDesign) -> Array:
+def _fitted_distances(Y: Array, model: LinearModel, design: StudyDesign) -> Array:
     """(n_slices, n_features) at the mean of the covariates; NaN for a slice without a value."""
     units, columns = design.units, design.units.response.rank_columns()
     slopes = model.fit(Y).coefficients @ model.model.scaled(np.eye(columns.shape[1])).T

@@ -19,11 +19,11 @@ def spreads(X, y, kind=Classes):
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
-def test_one_feature_gets_an_analysis_of_variance_of_its_root_distances(n_classes):
+def test_one_feature_gets_an_analysis_of_variance_of_its_damped_distances(n_classes):
     y = np.arange(15 * n_classes) % n_classes
     x = np.random.default_rng(0).gamma(2, size=len(y)) * (1 + y)
     classes = (x[y == h] for h in range(n_classes))
-    theirs = stats.f_oneway(*(np.sqrt(np.abs(one - np.median(one))) for one in classes))
+    theirs = stats.f_oneway(*(np.abs(one - np.median(one)) ** 0.75 for one in classes))
     ours = spreads(x[:, None], y)
     np.testing.assert_allclose([ours.statistic[0], ours.p_value[0]], theirs, rtol=1e-5)
 
@@ -35,7 +35,9 @@ def test_the_spreads_of_normal_values_are_their_standard_deviations(missing):
     X = rng.normal(5, deviations[y][:, None], size=(65, 2000))
     X[rng.random(X.shape) < missing] = np.nan
     found = find_differences(X, StudyDesign.of(Classes(y)), NO_SHUFFLES).spreads.genes
-    np.testing.assert_allclose(np.sqrt(found.fitted).mean(axis=1) ** 2, deviations, rtol=0.02)
+    np.testing.assert_allclose(
+        np.mean(found.fitted**0.75, axis=1) ** (4 / 3), deviations, rtol=0.02
+    )
     np.testing.assert_allclose(found.effect, np.ptp(np.log2(found.fitted), axis=0))
 
 

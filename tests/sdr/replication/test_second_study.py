@@ -45,7 +45,7 @@ def gordon(shared):
     return preprocessor.log_values
 
 
-def test_the_shuffled_statistics_are_students_of_the_values_and_of_the_root_distances():
+def test_the_shuffled_statistics_are_students_of_the_values_and_of_the_distances():
     X, y = np.random.default_rng(0).normal(size=(30, 4)), np.arange(30) % 2
     design = StudyDesign.of(Classes(y))
     orders = shuffled.response_orders(design.units, 3, seed=0)
@@ -53,8 +53,8 @@ def test_the_shuffled_statistics_are_students_of_the_values_and_of_the_root_dist
     for t, order in zip(levels, orders, strict=True):
         assert t == pytest.approx(stats.ttest_ind(X[y[order] == 1], X[y[order] == 0]).statistic)
     spreads = shuffled.spread_statistics(X, design, None, orders)[0]
-    roots = [np.sqrt(np.abs(X[y == h] - np.median(X[y == h], axis=0))) for h in (1, 0)]
-    assert spreads == pytest.approx(stats.ttest_ind(*roots).statistic)
+    damped = [np.abs(X[y == h] - np.median(X[y == h], axis=0)) ** 0.75 for h in (1, 0)]
+    assert spreads == pytest.approx(stats.ttest_ind(*damped).statistic)
 
 
 def test_pairs_of_samples_get_the_paired_t_and_are_shuffled_within_themselves():
